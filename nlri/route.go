@@ -1,0 +1,47 @@
+// Package nlri turns BGP routes into the model and back: SR Policies (RFC
+// 9830), their state reports (RFC 9857) and link state (RFC 9552).
+//
+// A [Route] holds wire bytes, so that it means the same on any GoBGP version.
+package nlri
+
+import "net/netip"
+
+// Family is an AFI in the high 16 bits and a SAFI in the low 8, as GoBGP numbers them.
+type Family uint32
+
+// The families that MPTE uses.
+const (
+	IPv4Unicast Family = 1<<16 | 1
+	IPv6Unicast Family = 2<<16 | 1
+	SRPolicy4   Family = 1<<16 | 73
+	SRPolicy6   Family = 2<<16 | 73
+	LinkState   Family = 16388<<16 | 71
+	RouteTarget Family = 1<<16 | 132
+)
+
+// Key identifies a route in a RIB.
+type Key struct {
+	Family Family
+	// NLRI is one NLRI as it stands in MP_REACH_NLRI, with its type and length.
+	NLRI string
+}
+
+// Route is one NLRI with its path attributes.
+type Route struct {
+	Key
+	// NextHop is zero on a route to be sent with the speaker's own address.
+	NextHop netip.Addr
+	// Attributes never holds MP_REACH_NLRI or MP_UNREACH_NLRI. A speaker adds
+	// ORIGIN, AS_PATH and LOCAL_PREF to a route that lacks them.
+	Attributes []Attribute
+}
+
+// AttributeType is a path attribute's type code.
+type AttributeType uint8
+
+// Attribute is a path attribute (RFC 4271 section 4.3).
+type Attribute struct {
+	Flags uint8 // the extended-length bit is ignored
+	Type  AttributeType
+	Value []byte
+}
