@@ -66,10 +66,13 @@ type Entry struct {
 	Role      mpte.Role
 	Tunnel    mpte.TunnelName // of an ingress
 	DataPlane mpte.DataPlane
-	BSID      mpte.SID // zero until a node that chooses its own has reported it
+	BSID      mpte.SID
+	// ByNode is set if the node chooses BSID, which is then zero until reported.
+	ByNode bool
 	// Serial counts the times that the route was sent.
 	Serial uint32
-	// Sent is what is advertised. It has no lists before the first send or after withdrawal.
+	// Sent is what is advertised. It has no lists before the first send or after
+	// withdrawal. A junction's Version never changes.
 	Sent Content
 	// Earlier is what was advertised before and may still be in use.
 	Earlier []Content

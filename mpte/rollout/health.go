@@ -1,0 +1,112 @@
+package rollout
+
+import (
+	"slices"
+
+	"github.com/mpte-sr/gobgp-mpte/mpte"
+)
+
+// health is how well a list or policy delivers on the present topology.
+type health uint8
+
+const (
+	severed  health = iota // it drops traffic
+	rerouted               // a Node SID's path has failed, and the IGP takes another
+	intact
+)
+
+// transport is the health of l as far as l.To.
+func (n *network) transport(l *mpte.SegmentList) health {
+	t := n.topology
+	for _, s := range l.Segments {
+		if !s.Adjacency && !n.reachable(s.To) {
+			return severed
+		}
+		if s.Adjacency && !slices.ContainsFunc(t.LinksFrom(s.From), func(link *mpte.Link) bool {
+			return link.To == s.To && link.HasSID(s.SID) && t.Usable(link)
+		}) {
+			return severed
+		}
+	}
+	for _, h := range l.Hops {
+		if !t.Usable(t.Link(h.ID())) {
+			return rerouted
+		}
+	}
+	return intact
+}
+
+// reachable reports whether a node has a working link.
+func (n *network) reachable(id mpte.NodeID) bool {
+	return slices.ContainsFunc(n.topology.LinksFrom(id), n.topology.Usable)
+}
+
+// carries reports whether every list of p is intact.
+func (n *network) carries(p *mpte.Plan) bool {
+	for i := range p.Policies {
+		for j := range p.Policies[i].Lists {
+			if n.transport(&p.Policies[i].Lists[j]) != intact {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// listHealth is the health of l all the way to an egress.
+func (m *Machine) listHealth(l *BoundList) health {
+	h := m.network.transport(&l.SegmentList)
+	if h == severed || !l.BSID.IsValid() {
+		return h
+	}
+	next := m.entries[l.Next]
+	if next == nil || next.BSID != l.BSID {
+		return severed
+	}
+	return min(h, m.entryHealth(next))
+}
+
+// entryHealth is that of the best list that e was last sent: the others get pruned.
+func (m *Machine) entryHealth(e *entry) health {
+	if e.healthAt == m.pass {
+		return e.health
+	}
+	e.health, e.healthAt = severed, m.pass
+	if m.forwarding(e) {
+		e.health = m.bestHealth(e.Sent.Lists)
+	}
+	return e.health
+}
+
+func (m *Machine) bestHealth(lists []BoundList) health {
+	best := severed
+	for i := range lists {
+		if best = max(best, m.listHealth(&lists[i])); best == intact {
+			break
+		}
+	}
+	return best
+}
+
+// worstIngress is the health of the worst of the lists that g's ingresses were
+// sent, were each ingress to use its best.
+func (m *Machine) worstIngress(g *group) health {
+	worst := intact
+	for _, e := range g.entries {
+		if e.Role == mpte.RoleIngress && e.advertised() {
+			worst = min(worst, m.bestHealth(e.Sent.Lists))
+		}
+	}
+	return worst
+}
+
+// prune takes the failed lists out of what e was sent, unless none would be left.
+// Removing a list cannot make a loop, so pruning waits for nothing.
+func (m *Machine) prune(e *entry) {
+	best := m.bestHealth(e.Sent.Lists)
+	worse := func(l BoundList) bool { return m.listHealth(&l) < best }
+	if best == severed || !slices.ContainsFunc(e.Sent.Lists, worse) {
+		return
+	}
+	m.update(e, Content{Version: e.Sent.Version, Lists: slices.DeleteFunc(slices.Clone(e.Sent.Lists), worse)}, true)
+}

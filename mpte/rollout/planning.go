@@ -1,0 +1,189 @@
+package rollout
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
+)
+
+// Job is a computation for the driver to run while it goes on calling Step, so
+// that planning never delays the pruning of a failure.
+type Job struct {
+	// Request is the input of plan.Compute.
+	Request plan.Request
+
+	revisions map[*group]Revision
+}
+
+// priority is how soon a group is to be recomputed.
+type priority uint8
+
+const (
+	idle       priority = iota
+	background          // it works, and may have a better DAG
+	urgent              // its intent or its path has changed
+)
+
+// A Job is bounded so that a repair never queues for long behind it.
+const (
+	urgentBatch     = 256
+	backgroundBatch = 32
+)
+
+// planner is the queue of groups to compute.
+type planner struct {
+	// queues holds groups in order of arrival. One whose priority has since changed is skipped.
+	queues [urgent + 1][]*group
+	job    *Job
+	// epoch counts the changes to what plans are computed from, and requestedAt
+	// is its value at the first Request since the last Apply.
+	epoch, requestedAt uint64
+	requested          bool
+	reoptimizeAt       time.Time
+}
+
+func (m *Machine) replan(g *group, p priority) {
+	if p > g.queue && g.lead() != nil {
+		g.queue = p
+		m.planner.queues[p] = append(m.planner.queues[p], g)
+	}
+}
+
+func (m *Machine) replanAll() {
+	for _, g := range m.allGroups() {
+		m.replan(g, background)
+	}
+}
+
+// Reoptimize recomputes the named tunnels, or all if none is named.
+func (m *Machine) Reoptimize(names ...mpte.TunnelName) error {
+	if err := m.mustExist(names); err != nil {
+		return err
+	}
+	if len(names) == 0 {
+		m.replanAll()
+	}
+	for _, name := range names {
+		m.replan(m.tunnels[name], urgent)
+	}
+	return nil
+}
+
+func (m *Machine) reoptimizeWhenDue() {
+	at := m.planner.reoptimizeAt
+	if m.cfg.Reoptimize <= 0 || at.After(m.now) {
+		return
+	}
+	m.planner.reoptimizeAt = m.now.Add(m.cfg.Reoptimize)
+	if !at.IsZero() {
+		m.replanAll()
+	}
+}
+
+func (m *Machine) nextJob() *Job {
+	if m.planner.job != nil {
+		return nil
+	}
+	groups, shunned := m.dequeue(urgent, urgentBatch)
+	if len(groups) == 0 {
+		groups, shunned = m.dequeue(background, backgroundBatch)
+	}
+	if len(groups) == 0 {
+		return nil
+	}
+	job := &Job{Request: m.request(), revisions: map[*group]Revision{}}
+	job.Request.Accepted = true
+	job.Request.Avoid = append(job.Request.Avoid, shunned...)
+	for _, g := range groups {
+		job.Request.Groups = append(job.Request.Groups, g.name)
+		job.revisions[g], g.computing = g.revision, true
+	}
+	m.planner.job = job
+	return job
+}
+
+// dequeue takes groups that can share a Job. One that shuns nodes has a Job to itself.
+func (m *Machine) dequeue(p priority, limit int) (groups []*group, shunned []mpte.Element) {
+	queue := &m.planner.queues[p]
+	for len(*queue) > 0 && len(groups) < limit && shunned == nil {
+		if g := (*queue)[0]; g.queue == p && m.groups[g.name] == g {
+			if shunned = m.shunned(g); shunned != nil && len(groups) > 0 {
+				return groups, nil
+			}
+			if g.queue = idle; g.lead() != nil {
+				groups = append(groups, g)
+			}
+		}
+		*queue = (*queue)[1:]
+	}
+	return groups, shunned
+}
+
+// shunned returns the nodes that a repair of g should avoid, since they will not take its policies.
+// While g still delivers they are retried instead.
+func (m *Machine) shunned(g *group) (nodes []mpte.Element) {
+	m.pass++
+	if m.worstIngress(g) == intact {
+		return nil
+	}
+	for _, e := range g.entries {
+		if e.failed && e.Role == mpte.RoleJunction {
+			nodes = append(nodes, mpte.Element{Node: e.Headend.Name})
+		}
+	}
+	if g.failure != nil && g.failure.Node != "" {
+		nodes = append(nodes, mpte.Element{Node: g.failure.Node})
+	}
+	return nodes
+}
+
+// request is the input for computing any group as things stand.
+func (m *Machine) request() plan.Request {
+	r := plan.Request{
+		Topology:       m.network.offered,
+		Tunnels:        m.Tunnels(),
+		Installed:      make(map[mpte.TunnelName]*mpte.Plan, len(m.groups)),
+		Avoid:          m.avoided(),
+		JunctionColors: m.cfg.Colors,
+	}
+	for name, g := range m.groups {
+		if g.goal != nil {
+			r.Installed[name] = g.goal.Plan
+		}
+	}
+	return r
+}
+
+// Planned answers a Job with what plan.Compute returned. A Job of another Machine is ignored.
+func (m *Machine) Planned(job *Job, results []plan.Result) {
+	if job == nil || job != m.planner.job {
+		return
+	}
+	m.planner.job = nil
+	for _, name := range job.Request.Groups {
+		g := m.groups[name]
+		revision, asked := job.revisions[g]
+		if !asked {
+			continue
+		}
+		g.computing, m.awake[g] = false, true
+		i := slices.IndexFunc(results, func(r plan.Result) bool { return r.Group == name })
+		switch {
+		case revision != g.revision:
+		case i < 0:
+			m.replan(g, background)
+		case results[i].Err == nil:
+			g.pending = g.target(results[i].Plan)
+		case g.queue != urgent:
+			g.pending = nil
+			m.fail(g, revision, "", results[i].Err.Error())
+		}
+	}
+}
+
+// target returns p as a plan for g's present intents, not yet placed in a version.
+func (g *group) target(p *mpte.Plan) *Target {
+	return &Target{Plan: p, Revision: g.revision, DataPlane: g.lead().DataPlane, BSIDs: g.lead().BSIDs}
+}
