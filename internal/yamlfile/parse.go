@@ -1,0 +1,311 @@
+package yamlfile
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/goccy/go-yaml"
+	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/lexer"
+	"github.com/goccy/go-yaml/parser"
+	"github.com/goccy/go-yaml/token"
+)
+
+// maxPath bounds the keys above a value, which the parser copies for each value.
+const maxPath = 1024
+
+var (
+	errTooMany = fmt.Errorf("more than the limit of %d keys and values", MaxValues)
+	errTooDeep = fmt.Errorf("nested deeper than the limit of %d", MaxDepth)
+	errTooWide = fmt.Errorf("more than the limit of %d keys in one mapping", MaxKeys)
+	errTooLong = fmt.Errorf("keys longer than the limit of %d bytes", maxPath)
+)
+
+func parse(name, text string) (*Node, error) {
+	marks := 0
+	for _, mark := range []string{",", ": ", ":\n", "[", "{", "- ", "-\n", "? ", " #", "\n#", " &", " *", " !"} {
+		marks += strings.Count(text, mark)
+	}
+	if marks > MaxValues {
+		return nil, fileError(name, errTooMany)
+	}
+	if json.Valid([]byte(text)) {
+		p := jsonParser{file: &name, text: text, line: 1, tokens: json.NewDecoder(strings.NewReader(text))}
+		p.tokens.UseNumber()
+		return p.value(0)
+	}
+	p := yamlParser{file: &name, anchors: map[string]*Node{}}
+	return p.documents(text)
+}
+
+type yamlParser struct {
+	file    *string
+	anchors map[string]*Node
+	merged  int
+}
+
+func (p *yamlParser) documents(text string) (*Node, error) {
+	root := &Node{file: p.file, null: true}
+	for _, tokens := range splitDocuments(lexer.Tokenize(text)) {
+		if at, err := checkShape(tokens); err != nil {
+			return nil, &Error{File: *p.file, Line: at.Position.Line, Err: err}
+		}
+		file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
+		if err != nil {
+			return nil, p.syntaxError(text, err)
+		}
+		for _, doc := range file.Docs {
+			if _, directive := doc.Body.(*ast.DirectiveNode); directive || doc.Body == nil {
+				continue
+			}
+			next, err := p.value(doc.Body, 0)
+			if err != nil {
+				return nil, err
+			}
+			if root, err = join(root.owned(), next); err != nil {
+				return nil, err
+			}
+		}
+	}
+	for _, top := range root.pairs {
+		top.key.template = top.value.aliased || slices.ContainsFunc(top.value.pairs, func(p pair) bool { return p.value.aliased })
+	}
+	return root, nil
+}
+
+// splitDocuments cuts at each marker. Given the whole stream, the parser stops at an empty document.
+func splitDocuments(tokens token.Tokens) []token.Tokens {
+	var docs []token.Tokens
+	start := 0
+	for i, t := range tokens {
+		if t.Type == token.DocumentHeaderType || t.Type == token.DocumentEndType {
+			if i > start && !hasDirective(tokens[start:i]) {
+				docs = append(docs, tokens[start:i:i])
+			}
+			start = i + 1
+		}
+	}
+	return append(docs, tokens[start:])
+}
+
+func hasDirective(tokens token.Tokens) bool {
+	for _, t := range tokens {
+		if t.Type != token.CommentType {
+			return t.Type == token.DirectiveType
+		}
+	}
+	return false
+}
+
+func (p *yamlParser) syntaxError(text string, err error) error {
+	syntax, ok := errors.AsType[yaml.Error](err)
+	if !ok || syntax.GetToken() == nil {
+		return fileError(*p.file, err)
+	}
+	hint := ""
+	if strings.Contains(text, "\n\t") {
+		hint = ": indent with spaces, not tabs"
+	}
+	return &Error{File: *p.file, Line: syntax.GetToken().Position.Line, Err: fmt.Errorf("not valid YAML or JSON: %s%s", syntax.GetMessage(), hint)}
+}
+
+// checkShape applies the limits before the parser, whose cost is quadratic in depth and in keys.
+func checkShape(tokens token.Tokens) (*token.Token, error) {
+	type level struct{ column, keys, path int }
+	open, flow := []level{{column: -1}}, 0
+	enter := func(column int) {
+		for open[len(open)-1].column > column {
+			open = open[:len(open)-1]
+		}
+		if top := open[len(open)-1]; top.column < column {
+			open = append(open, level{column: column, path: top.path})
+		}
+	}
+	for i, t := range tokens {
+		switch t.Type {
+		case token.SequenceStartType, token.MappingStartType:
+			open, flow = append(open, level{path: open[len(open)-1].path}), flow+1
+		case token.SequenceEndType, token.MappingEndType:
+			if flow > 0 {
+				open, flow = open[:len(open)-1], flow-1
+			}
+		case token.SequenceEntryType, token.MappingKeyType:
+			if flow == 0 {
+				enter(max(0, t.Position.Column))
+			}
+		case token.MappingValueType:
+			key := tokens[max(0, i-1)]
+			if flow == 0 {
+				enter(max(0, key.Position.Column))
+			}
+			top := &open[len(open)-1]
+			top.keys, top.path = top.keys+1, open[len(open)-2].path+len(key.Value)
+		}
+		switch top := open[len(open)-1]; {
+		case len(open) > MaxDepth+1:
+			return t, errTooDeep
+		case top.keys > MaxKeys:
+			return t, errTooWide
+		case top.path > maxPath:
+			return t, errTooLong
+		}
+	}
+	return nil, nil
+}
+
+func (p *yamlParser) value(from ast.Node, depth int) (*Node, error) {
+	n := &Node{file: p.file, line: from.GetToken().Position.Line}
+	if depth > 2*MaxDepth {
+		return nil, n.errorf("%w", errTooDeep)
+	}
+	switch from := from.(type) {
+	case *ast.AnchorNode:
+		value, err := p.value(from.Value, depth+1)
+		if err == nil {
+			value.anchored, p.anchors[from.Name.GetToken().Value] = true, value
+		}
+		return value, err
+	case *ast.AliasNode:
+		name := from.Value.GetToken().Value
+		if p.anchors[name] == nil {
+			return nil, n.errorf("alias *%s has no anchor &%s before it", name, name)
+		}
+		p.anchors[name].aliased = true
+		return p.anchors[name], nil
+	case *ast.TagNode:
+		return p.value(from.Value, depth+1)
+	case *ast.MappingKeyNode:
+		return p.value(from.Value, depth+1)
+	case *ast.MappingNode:
+		return n, p.mapping(n, from.Values, depth)
+	case *ast.MappingValueNode:
+		return n, p.mapping(n, []*ast.MappingValueNode{from}, depth)
+	case *ast.SequenceNode:
+		n.kind = list
+		for _, value := range from.Values {
+			item, err := p.value(value, depth+1)
+			if err != nil {
+				return nil, err
+			}
+			n.items = append(n.items, item)
+		}
+		return n, n.finish()
+	case *ast.NullNode:
+		if n.null = true; from.Token.Type != token.ImplicitNullType {
+			n.text = from.Token.Value
+		}
+		return n, nil
+	case *ast.LiteralNode:
+		return newScalar(p.file, n.line, from.Value.Value), nil
+	}
+	return newScalar(p.file, n.line, from.GetToken().Value), nil
+}
+
+func (p *yamlParser) mapping(n *Node, entries []*ast.MappingValueNode, depth int) error {
+	n.kind = mapping
+	var bases []*Node
+	for _, entry := range entries {
+		value, err := p.value(entry.Value, depth+1)
+		if err != nil {
+			return err
+		}
+		switch {
+		case entry.Key.IsMergeKey() && value.kind == list:
+			bases = append(bases, value.items...)
+		case entry.Key.IsMergeKey():
+			bases = append(bases, value)
+		default:
+			key, err := p.value(entry.Key, depth+1)
+			if err != nil {
+				return err
+			}
+			if key.kind != scalar {
+				return key.errorf("a key cannot be %s", key.kind)
+			}
+			n.pairs = append(n.pairs, pair{key, value})
+		}
+	}
+	if err := p.merge(n, bases); err != nil {
+		return err
+	}
+	return n.finish()
+}
+
+// merge adds the keys of bases that n lacks; an earlier base wins.
+func (p *yamlParser) merge(n *Node, bases []*Node) error {
+	if len(bases) == 0 {
+		return nil
+	}
+	has := map[string]bool{}
+	for _, own := range n.pairs {
+		has[own.key.text] = true
+	}
+	for _, base := range bases {
+		if base.kind != mapping {
+			return n.errorf("<< merges keys and values, not %s", base.kind)
+		}
+		if p.merged += len(base.pairs); p.merged > MaxValues {
+			return n.errorf("%w, counting each use of an alias", errTooMany)
+		}
+		for _, inherited := range base.pairs {
+			if !has[inherited.key.text] {
+				has[inherited.key.text], n.pairs = true, append(n.pairs, inherited)
+			}
+		}
+	}
+	return nil
+}
+
+// jsonParser reads valid JSON, which may be indented with tabs, in a fraction of the YAML parser's memory.
+type jsonParser struct {
+	file         *string
+	text         string
+	tokens       *json.Decoder
+	offset, line int
+}
+
+func (p *jsonParser) value(depth int) (*Node, error) {
+	t, err := p.tokens.Token()
+	if err != nil {
+		return nil, fileError(*p.file, err)
+	}
+	end := int(p.tokens.InputOffset())
+	p.line, p.offset = p.line+strings.Count(p.text[p.offset:end], "\n"), end
+	n := &Node{file: p.file, line: p.line}
+	switch t {
+	case nil:
+		n.null = true
+		return n, nil
+	case json.Delim('['):
+		n.kind = list
+	case json.Delim('{'):
+		n.kind = mapping
+	default:
+		return newScalar(p.file, p.line, fmt.Sprint(t)), nil
+	}
+	if depth >= MaxDepth {
+		return nil, n.errorf("%w", errTooDeep)
+	}
+	for p.tokens.More() {
+		first, err := p.value(depth + 1)
+		if err != nil {
+			return nil, err
+		}
+		if n.kind == list {
+			n.items = append(n.items, first)
+			continue
+		}
+		value, err := p.value(depth + 1)
+		if err != nil {
+			return nil, err
+		}
+		n.pairs = append(n.pairs, pair{first, value})
+	}
+	if _, err := p.tokens.Token(); err != nil {
+		return nil, fileError(*p.file, err)
+	}
+	return n, n.finish()
+}
