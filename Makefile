@@ -1,0 +1,39 @@
+GOLANGCI_LINT := v2.13.2
+BUF := v1.72.0
+# Every build tag that a test hides behind.
+TAGS := soak,kernel,clab,browser,bench
+TOOLS := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/gobgp-mpte/tools
+
+.PHONY: build test test-race test-soak lint vet generate
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/mpte ./cmd/mpte
+
+test:
+	go test ./...
+
+test-race:
+	go test -race -short ./...
+
+# The long runs: crashes of real processes, other BGP implementations, many seeds.
+test-soak:
+	go test ./mpte/rollout -run '^TestSimulation$$' -v -seeds 5000
+	go test -tags soak -timeout 20m ./...
+
+vet:
+	go build ./...
+	CGO_ENABLED=0 GOOS=darwin go build -o /dev/null ./cmd/mpte
+	go vet -tags $(TAGS) ./...
+
+lint: $(TOOLS)/$(GOLANGCI_LINT)/golangci-lint
+	$< run ./...
+
+$(TOOLS)/$(GOLANGCI_LINT)/golangci-lint:
+	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
+
+generate:
+	GOBIN=$(TOOLS) go install github.com/bufbuild/buf/cmd/buf@$(BUF)
+	GOBIN=$(TOOLS) go install google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go
+	cd proto && PATH=$(TOOLS):$$PATH sh -c 'buf lint && buf generate'
+
+include $(wildcard mk/*.mk)
