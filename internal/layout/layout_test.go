@@ -24,7 +24,7 @@ var layers = []string{"examples", "cmd", "testbed", "server", "plugin", "nlri", 
 // pureImports is all that the core may import from outside the module.
 var pureImports = []string{
 	"cmp", "container/heap", "context", "encoding/binary", "errors", "fmt", "iter", "maps", "math", "math/bits",
-	"net/netip", "reflect", "slices", "sort", "strconv", "strings", "sync", "sync/atomic", "time", "unicode", "unicode/utf8", "weak",
+	"net/netip", "reflect", "runtime", "slices", "sort", "strconv", "strings", "sync", "sync/atomic", "time", "unicode", "unicode/utf8", "weak",
 	"github.com/agnivade/levenshtein", "github.com/k-sone/critbitgo",
 }
 
