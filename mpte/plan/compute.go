@@ -1,0 +1,173 @@
+package plan
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/compile"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/dag"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/graph"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/verify"
+)
+
+// Compute plans the groups that req asks for, and returns a Result for each in
+// order of name. Each Plan has passed the verifier. Each Err is an [*Error], or
+// that of ctx. Calls may run concurrently.
+func Compute(ctx context.Context, req Request) []Result {
+	b := newBatch(req)
+	names := slices.Sorted(maps.Keys(b.wanted))
+	results := make([]Result, len(names))
+	for i, name := range names {
+		results[i] = b.result(ctx, name)
+	}
+	return results
+}
+
+// batch is one Request, and the memory that its tunnels use in turn.
+type batch struct {
+	Request
+	tunnels  map[mpte.TunnelName]*mpte.Tunnel
+	repeated map[mpte.TunnelName]bool
+	groups   map[mpte.TunnelName][]*mpte.Tunnel // each in order of name
+	colors   map[mpte.Color][]*mpte.Tunnel
+	wanted   map[mpte.TunnelName]bool
+
+	results map[mpte.TunnelName]Result
+	owners  map[policyKey]*mpte.Tunnel
+	sound   map[mpte.TunnelName]bool // groups from which via leads to no cycle
+
+	g         *graph.Graph
+	links     *filter
+	preferred []bool
+	builder   *dag.Builder
+	compiler  *compile.Compiler
+	verifier  *verify.Verifier
+}
+
+func newBatch(req Request) *batch {
+	b := &batch{
+		Request:  req,
+		tunnels:  make(map[mpte.TunnelName]*mpte.Tunnel, len(req.Tunnels)),
+		repeated: map[mpte.TunnelName]bool{},
+		groups:   make(map[mpte.TunnelName][]*mpte.Tunnel, len(req.Tunnels)),
+		colors:   map[mpte.Color][]*mpte.Tunnel{},
+		wanted:   map[mpte.TunnelName]bool{},
+		results:  map[mpte.TunnelName]Result{},
+		owners:   map[policyKey]*mpte.Tunnel{},
+		sound:    map[mpte.TunnelName]bool{},
+	}
+	for i := range req.Tunnels {
+		t := &req.Tunnels[i]
+		if b.tunnels[t.Name] != nil {
+			b.repeated[t.Name] = true
+		}
+		b.tunnels[t.Name] = t
+		b.groups[t.Group()] = append(b.groups[t.Group()], t)
+		b.colors[t.Color] = append(b.colors[t.Color], t)
+	}
+	for name, members := range b.groups {
+		slices.SortFunc(members, func(x, y *mpte.Tunnel) int { return cmp.Compare(x.Name, y.Name) })
+		if req.Groups == nil {
+			b.wanted[name] = true
+		}
+	}
+	for _, name := range req.Groups {
+		b.wanted[name] = true
+	}
+	if req.Topology != nil && len(b.wanted) > 0 {
+		b.g = graph.Of(req.Topology)
+		b.links, b.builder = newFilter(b.g), dag.NewBuilder(b.g)
+		b.compiler, b.verifier = compile.New(b.g), verify.New(req.Topology)
+	}
+	return b
+}
+
+func (b *batch) result(ctx context.Context, group mpte.TunnelName) Result {
+	r, done := b.results[group]
+	if !done {
+		r.Group = group
+		r.Plan, r.Err = b.plan(ctx, group)
+		b.results[group] = r
+	}
+	return r
+}
+
+func (b *batch) plan(ctx context.Context, group mpte.TunnelName) (*mpte.Plan, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if err := b.validate(group); err != nil {
+		return nil, err
+	}
+	for _, name := range b.groups[group][0].Via {
+		if shared := b.tunnels[name]; shared != nil && b.wanted[shared.Group()] {
+			b.result(ctx, shared.Group())
+		}
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	in, err := b.resolve(group)
+	if err != nil {
+		return nil, err
+	}
+	careful := in.clone()
+	p, err := b.realise(ctx, careful, b.Avoid)
+	if len(b.Avoid) > 0 && (err != nil || len(careful.sources) < len(in.sources)) {
+		// The avoided elements may be what a strict slack or a small MSD needs.
+		plain := in.clone()
+		if other, otherErr := b.realise(ctx, plain, nil); err != nil || otherErr == nil && len(plain.sources) > len(careful.sources) {
+			p, err = other, otherErr
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	b.noteAvoided(p)
+	return p, nil
+}
+
+// realise makes a plan of an intent, from which it removes what cannot be served.
+func (b *batch) realise(ctx context.Context, in *intent, avoid []mpte.Element) (*mpte.Plan, error) {
+	for {
+		if _, err := b.connect(in, avoid); err != nil {
+			return nil, err
+		}
+		links, err := b.choose(ctx, in)
+		if err != nil {
+			return nil, err
+		}
+		p, stranded := b.encode(in, links)
+		if p != nil {
+			b.annotate(in, p)
+			return p, b.verify(in, p)
+		}
+		for _, n := range stranded {
+			node := b.g.Nodes[n]
+			const format = "no segment list from %s fits its MSD of %d: too few nodes on the way can hold a junction"
+			if err := in.dropIngress(n, impossible(in.owner(n), keyIngresses, node.Name, format, node.Name, compile.MSD(node, in.DataPlane))); err != nil {
+				return nil, err
+			}
+		}
+	}
+}
+
+var errUnverified = errors.New("the verifier refused the plan, which is a fault in the planner")
+
+func (b *batch) verify(in *intent, p *mpte.Plan) error {
+	promise := verify.Promise{Tunnel: in.Tunnel, Egresses: map[mpte.NodeID]mpte.TunnelName{}, Closed: b.links.closedUnasked}
+	for _, n := range in.ingresses() {
+		promise.Ingresses = append(promise.Ingresses, b.g.Nodes[n].Name)
+	}
+	for _, n := range in.egresses {
+		promise.Egresses[b.g.Nodes[n].Name] = in.via[n]
+	}
+	if err := b.verifier.Check(p, promise); err != nil {
+		return impossible(in.Tunnel, "", "", "%w: %w", errUnverified, err)
+	}
+	return nil
+}
