@@ -1,0 +1,139 @@
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/term"
+)
+
+// safe returns s with every character that could steer a terminal written as an escape.
+func safe(s string) string {
+	var b strings.Builder
+	for _, r := range s {
+		if strconv.IsGraphic(r) {
+			b.WriteRune(r)
+		} else {
+			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		}
+	}
+	return b.String()
+}
+
+// safeLines is safe for a message of several lines. It indents them, so that none can pose as a message of its own.
+func safeLines(s string) string {
+	lines := strings.Split(strings.ReplaceAll(s, "\t", " "), "\n")
+	for i, line := range lines {
+		lines[i] = safe(line)
+	}
+	return strings.Join(lines, "\n  ")
+}
+
+// printLine prints one line, in which every value stays text.
+func printLine(w io.Writer, format string, args ...any) {
+	fmt.Fprintln(w, safe(fmt.Sprintf(format, args...)))
+}
+
+func isTerminal(w io.Writer) bool {
+	f, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd())) && os.Getenv("TERM") != "dumb"
+}
+
+// state is a table cell that is coloured by its meaning.
+type state string
+
+const green, yellow, red, bold = "32", "33", "31", "1"
+
+var stateColors = map[state]string{
+	"up": green, "established": green, "live": green,
+	"assumed": yellow, "installing": yellow, "updating": yellow, "degraded": yellow, "drained": yellow, "stale": yellow, "warning": yellow,
+	"down": red, "failed": red, "error": red, "unusable": red,
+}
+
+type cell struct{ text, style string }
+
+// table aligns columns. Its cells are made safe, and coloured only on a terminal.
+type table struct {
+	w    io.Writer
+	rows [][]cell
+}
+
+func newTable(w io.Writer, headings ...string) *table {
+	t := &table{w: w}
+	if len(headings) > 0 {
+		t.rows = [][]cell{nil}
+		for _, heading := range headings {
+			t.rows[0] = append(t.rows[0], cell{heading, bold})
+		}
+	}
+	return t
+}
+
+func (t *table) row(values ...any) {
+	row := make([]cell, len(values))
+	for i, value := range values {
+		s, _ := value.(state)
+		row[i] = cell{safe(fmt.Sprint(value)), stateColors[s]}
+	}
+	t.rows = append(t.rows, row)
+}
+
+func (t *table) flush() error {
+	var widths []int
+	for _, row := range t.rows {
+		for i, c := range row {
+			if i == len(widths) {
+				widths = append(widths, 0)
+			}
+			widths[i] = max(widths[i], utf8.RuneCountInString(c.text))
+		}
+	}
+	w, colored := bufio.NewWriter(t.w), isTerminal(t.w) && os.Getenv("NO_COLOR") == ""
+	for _, row := range t.rows {
+		var line strings.Builder
+		for i, c := range row {
+			if colored && c.style != "" {
+				line.WriteString("\x1b[" + c.style + "m" + c.text + "\x1b[0m")
+			} else {
+				line.WriteString(c.text)
+			}
+			line.WriteString(strings.Repeat(" ", widths[i]-utf8.RuneCountInString(c.text)+2))
+		}
+		fmt.Fprintln(w, strings.TrimRight(line.String(), " "))
+	}
+	t.rows = nil
+	return w.Flush()
+}
+
+func formatShare(share float64) string {
+	return strings.TrimSuffix(strconv.FormatFloat(100*share, 'f', 1, 64), ".0") + "%"
+}
+
+// orDash returns value, or a dash if it is zero.
+func orDash[T comparable](value T) any {
+	var zero T
+	if value == zero {
+		return "-"
+	}
+	return value
+}
+
+func joinAll[T any](values []T, separator string) string {
+	words := make([]string, len(values))
+	for i, value := range values {
+		words[i] = fmt.Sprint(value)
+	}
+	return strings.Join(words, separator)
+}
+
+func counted(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
