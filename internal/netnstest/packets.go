@@ -1,0 +1,120 @@
+//go:build linux
+
+package netnstest
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"net"
+	"net/netip"
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
+
+// marker ends every packet that UDP makes, so that it can be told under any encapsulation.
+var marker = []byte("mpte test packet")
+
+// UDP returns an IPv4 or IPv6 packet. Its UDP checksum is not filled in.
+func UDP(from, to netip.Addr) []byte {
+	const discard = 9
+	udp := slices.Concat([]byte{0x30, 0x39, 0, discard, 0, byte(8 + len(marker)), 0, 0}, marker)
+	if to.Is6() {
+		return IPv6(from, to, 0, unix.IPPROTO_UDP, udp)
+	}
+	header := slices.Concat([]byte{0x45, 0, 0, byte(20 + len(udp)), 0, 0, 0, 0, 64, unix.IPPROTO_UDP, 0, 0}, from.AsSlice(), to.AsSlice())
+	var sum uint32
+	for word := range slices.Chunk(header, 2) {
+		sum += uint32(binary.BigEndian.Uint16(word))
+	}
+	sum = sum>>16 + sum&0xffff
+	binary.BigEndian.PutUint16(header[10:], ^uint16(sum+sum>>16))
+	return append(header, udp...)
+}
+
+// IPv6 puts a header on a payload.
+func IPv6(from, to netip.Addr, flowLabel uint32, next uint8, payload []byte) []byte {
+	header := binary.BigEndian.AppendUint32(nil, 6<<28|flowLabel&0xfffff)
+	header = binary.BigEndian.AppendUint16(header, uint16(len(payload)))
+	return slices.Concat(header, []byte{next, 64}, from.AsSlice(), to.AsSlice(), payload)
+}
+
+// Nth returns address number n of a prefix that has at least 16 bits to spare.
+func Nth(prefix netip.Prefix, n int) netip.Addr {
+	b := prefix.Addr().AsSlice()
+	binary.BigEndian.PutUint16(b[len(b)-2:], uint16(n))
+	addr, _ := netip.AddrFromSlice(b)
+	return addr
+}
+
+// Tap sends and sees frames on one interface.
+type Tap struct {
+	n      *Namespace
+	socket int
+	index  int
+}
+
+// Tap starts keeping the frames that arrive on a device.
+func (n *Namespace) Tap(device string) *Tap {
+	n.tb.Helper()
+	t := &Tap{n: n}
+	Must(n.tb, n.Do(func() error {
+		link, err := net.InterfaceByName(device)
+		if err != nil {
+			return err
+		}
+		t.index = link.Index
+		if t.socket, err = unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
+			return err
+		}
+		n.tb.Cleanup(func() { unix.Close(t.socket) })
+		return errors.Join(
+			unix.SetsockoptInt(t.socket, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 256<<20),
+			unix.SetsockoptInt(t.socket, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
+			unix.Bind(t.socket, &unix.SockaddrLinklayer{Ifindex: link.Index, Protocol: networkOrder(unix.ETH_P_ALL)}))
+	}))
+	return t
+}
+
+func networkOrder(v uint16) uint16 {
+	return binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, v))
+}
+
+// PeerMAC is the address that Send writes to. A test gives it to the far end of the link.
+const PeerMAC = "02:00:00:00:00:01"
+
+// Send sends a frame. On veth links the kernel has forwarded it as far as it
+// goes when Send returns, unless it waits for a neighbour or the CPU is busy.
+func (t *Tap) Send(etherType uint16, packet []byte) error {
+	mac, _ := net.ParseMAC(PeerMAC)
+	to := &unix.SockaddrLinklayer{Ifindex: t.index, Protocol: networkOrder(etherType), Halen: uint8(len(mac))}
+	copy(to.Addr[:], mac)
+	return unix.Sendto(t.socket, packet, 0, to)
+}
+
+// SendIP is Send for an IPv4 or IPv6 packet.
+func (t *Tap) SendIP(packet []byte) error {
+	if packet[0]>>4 == 4 {
+		return t.Send(unix.ETH_P_IP, packet)
+	}
+	return t.Send(unix.ETH_P_IPV6, packet)
+}
+
+// Take returns the test packets that have arrived since it was last called.
+func (t *Tap) Take() [][]byte {
+	var packets [][]byte
+	buffer := make([]byte, 2048)
+	for {
+		size, _, err := unix.Recvfrom(t.socket, buffer, unix.MSG_DONTWAIT)
+		if errors.Is(err, unix.ENETDOWN) { // said once, after the device was down
+			continue
+		}
+		if err != nil {
+			return packets
+		}
+		if bytes.HasSuffix(buffer[:size], marker) {
+			packets = append(packets, slices.Clone(buffer[:size]))
+		}
+	}
+}
