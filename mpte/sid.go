@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strconv"
+	"strings"
 )
 
 // Label is an unshifted 20-bit MPLS label.
@@ -23,6 +24,19 @@ type SIDIndex uint32
 type LabelRange struct{ First, Last Label }
 
 func (r LabelRange) String() string { return fmt.Sprintf("%d-%d", r.First, r.Last) }
+
+// UnmarshalText is the inverse of String. It refuses reserved labels.
+func (r *LabelRange) UnmarshalText(text []byte) error {
+	word := strings.NewReplacer(" ", "", "–", "-", "..", "-").Replace(string(text))
+	from, to, _ := strings.Cut(word, "-")
+	first, err1 := strconv.ParseUint(from, 10, 20)
+	last, err2 := strconv.ParseUint(to, 10, 20)
+	if err1 != nil || err2 != nil || first > last || Label(first) < MinLabel {
+		return fmt.Errorf("%q is not a label range: write FIRST-LAST, between %d and %d", text, MinLabel, MaxLabel)
+	}
+	*r = LabelRange{First: Label(first), Last: Label(last)}
+	return nil
+}
 
 // Size is the number of labels in r.
 func (r LabelRange) Size() int { return max(0, int(r.Last)-int(r.First)+1) }
