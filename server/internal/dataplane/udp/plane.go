@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/labnode"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
@@ -24,14 +25,6 @@ type Config struct {
 	Reserved mpte.LabelBlock
 }
 
-// Observer sees the IP packet inside each labelled one. Its methods are called
-// from several goroutines, and must not keep the packet.
-type Observer interface {
-	// Arrived is called for a packet that has crossed a link. False discards it.
-	Arrived(link mpte.LinkID, packet []byte) bool
-	Dropped(node mpte.NodeID, cause string, packet []byte)
-}
-
 // Plane implements [dataplane.DataPlane].
 type Plane struct {
 	self     *mpte.Node
@@ -45,7 +38,7 @@ type Plane struct {
 	routes   atomic.Pointer[routeTable]
 	policies atomic.Pointer[policyTable]
 	deliver  atomic.Pointer[func([]byte)]
-	observer atomic.Pointer[Observer]
+	observer atomic.Pointer[labnode.Observer]
 
 	mu       sync.Mutex // guards topology, and orders the writers of the tables
 	topology *mpte.Topology
@@ -106,7 +99,7 @@ func (p *Plane) Close() {
 func (p *Plane) SetDeliver(deliver func(packet []byte)) { p.deliver.Store(&deliver) }
 
 // SetObserver starts showing packets to o.
-func (p *Plane) SetObserver(o Observer) { p.observer.Store(&o) }
+func (p *Plane) SetObserver(o labnode.Observer) { p.observer.Store(&o) }
 
 // SetTopology recomputes the Node SID routes, as an IGP would. The topology
 // must be the one given to New, with any links or nodes marked unusable.

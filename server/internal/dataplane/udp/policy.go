@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/k-sone/critbitgo"
@@ -12,9 +13,10 @@ import (
 type policyTable struct {
 	byKey  map[dataplane.Key]*policy
 	byBSID map[mpte.Label]*policy
-	// byPrefix maps prefixKey to *policy. It is a Trie because critbitgo.Net
-	// allocates on each lookup. It is nil if nothing is steered.
+	// byPrefix maps a prefixKey to its *policy. It is a bare Trie, asked once for
+	// each of lengths, because critbitgo.Net allocates on every lookup.
 	byPrefix *critbitgo.Trie
+	lengths  []int // of the prefixes, ascending
 }
 
 type policy struct {
@@ -65,42 +67,42 @@ func (p *policy) find(id uint64) *list {
 	return nil
 }
 
-// prefixKey is an address's length and then one byte for each of its bits.
-type prefixKey [1 + 128]byte
-
-func (k *prefixKey) of(address []byte, bits int) []byte {
-	k[0] = byte(len(address))
-	for i := range bits {
-		k[1+i] = '0' + address[i/8]>>(7-i%8)&1
-	}
-	return k[:1+bits]
+func prefixKey(p netip.Prefix) (key [18]byte) {
+	address := p.Masked().Addr().As16()
+	copy(key[:], address[:])
+	key[16], key[17] = byte(p.Addr().BitLen()), byte(p.Bits())
+	return key
 }
 
 func (t *policyTable) steer(steering []dataplane.Steer) {
+	t.byPrefix = critbitgo.NewTrie()
 	for _, s := range steering {
 		if target := t.byKey[s.Policy]; target != nil && s.Prefix.IsValid() {
-			if t.byPrefix == nil {
-				t.byPrefix = critbitgo.NewTrie()
+			key := prefixKey(s.Prefix)
+			t.byPrefix.Set(key[:], target)
+			if i, known := slices.BinarySearch(t.lengths, s.Prefix.Bits()); !known {
+				t.lengths = slices.Insert(t.lengths, i, s.Prefix.Bits())
 			}
-			t.byPrefix.Set(new(prefixKey).of(s.Prefix.Addr().AsSlice(), s.Prefix.Bits()), target)
 		}
 	}
 }
 
 // match returns the policy of the longest prefix that holds the packet's destination, or nil.
 func (t *policyTable) match(packet []byte) *policy {
-	var destination []byte
+	var destination netip.Addr
 	switch ipVersion(packet) {
 	case 4:
-		destination = packet[16:ipv4Header]
+		destination = netip.AddrFrom4([4]byte(packet[16:]))
 	case 6:
-		destination = packet[24:ipv6Header]
+		destination = netip.AddrFrom16([16]byte(packet[24:]))
 	}
-	if destination == nil || t.byPrefix == nil {
-		return nil
+	for _, bits := range slices.Backward(t.lengths) {
+		if prefix := netip.PrefixFrom(destination, bits); prefix.IsValid() {
+			key := prefixKey(prefix)
+			if target, ok := t.byPrefix.Get(key[:]); ok {
+				return target.(*policy)
+			}
+		}
 	}
-	var key prefixKey
-	_, value, _ := t.byPrefix.LongestPrefix(key.of(destination, 8*len(destination)))
-	target, _ := value.(*policy)
-	return target
+	return nil
 }

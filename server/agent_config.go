@@ -1,0 +1,120 @@
+package server
+
+import (
+	"net/netip"
+	"path/filepath"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
+	"github.com/mpte-sr/gobgp-mpte/mpte"
+)
+
+// AgentConfig is the file of `mpte agent`.
+type AgentConfig struct {
+	BGPConfig `yaml:",inline"`
+
+	// Network is the path of the network file, and Topology what it holds.
+	Network  string         `yaml:"network"`
+	Topology *mpte.Topology `yaml:"-"`
+	// Node is this node in the network. The default is the one that has the router ID.
+	Node mpte.NodeRef `yaml:"node"`
+
+	// DataPlane is "udp", the default.
+	DataPlane string    `yaml:"dataplane"`
+	UDP       UDPConfig `yaml:"udp"`
+	// DynamicBSIDs is where the agent chooses a label for a policy that is given none.
+	DynamicBSIDs mpte.LabelBlock `yaml:"dynamic-bsids"`
+}
+
+// UDPConfig sets up the MPLS-in-UDP data plane.
+type UDPConfig struct {
+	// Links must name every link of the node.
+	Links map[mpte.LinkName]UDPLink `yaml:"links"`
+	// ReservedLabels are reported as taken if a policy asks for one.
+	ReservedLabels mpte.LabelBlock `yaml:"reserved-labels"`
+	// StaticTopology keeps Node SID routes from following other nodes' link state.
+	StaticTopology bool `yaml:"static-topology"`
+}
+
+// UDPLink is the two sockets of a link.
+type UDPLink struct {
+	Local  netip.AddrPort `yaml:"local,required"`
+	Remote netip.AddrPort `yaml:"remote,required"`
+	// Interface, if set, is the one whose carrier the link follows.
+	Interface string `yaml:"interface"`
+}
+
+// defaultDynamicBSIDs is clear of the usual SRGBs and SRLBs, so that the
+// agent's choices and a controller's do not meet (RFC 9256 section 6.2).
+var defaultDynamicBSIDs = mpte.LabelBlock{{First: 500_000, Last: 599_999}}
+
+// LoadAgentConfig reads and checks an agent's file, and the network file that it names.
+func LoadAgentConfig(path string) (AgentConfig, error) {
+	var c AgentConfig
+	if err := yamlfile.Load(path, &c); err != nil {
+		return c, err
+	}
+	dir := filepath.Dir(path)
+	c.resolvePaths(dir)
+	if c.Network != "" && !filepath.IsAbs(c.Network) {
+		c.Network = filepath.Join(dir, c.Network)
+	}
+	_, err := c.resolve()
+	return c, err
+}
+
+// resolve checks c, fills in its defaults and returns the agent's own node.
+func (c *AgentConfig) resolve() (*mpte.Node, error) {
+	if err := c.Validate(); err != nil {
+		return nil, err
+	}
+	if c.DynamicBSIDs == nil {
+		c.DynamicBSIDs = defaultDynamicBSIDs
+	}
+	if c.DataPlane != "" && c.DataPlane != "udp" {
+		return nil, c.Position.Errorf("dataplane", "%q is not a data plane: write udp", c.DataPlane)
+	}
+	self, err := c.findSelf()
+	if err != nil {
+		return nil, err
+	}
+	return self, c.checkUDPLinks(self)
+}
+
+func (c *AgentConfig) findSelf() (*mpte.Node, error) {
+	var err error
+	if c.Topology == nil {
+		if c.Network == "" {
+			return nil, c.Position.Errorf("network", "name the network file, which gives this node's labels and links")
+		}
+		if c.Topology, err = files.LoadNetwork(c.Network); err != nil {
+			return nil, err
+		}
+	}
+	key, ref := "node", c.Node
+	if ref == "" {
+		key, ref = "router-id", mpte.NodeRef(c.RouterID.String())
+	}
+	self, err := c.Topology.ResolveNode(ref)
+	if err != nil {
+		return nil, c.Position.Errorf(key, "not in the network file: %w", err)
+	}
+	if id := self.Headend().BGPID; id != c.RouterID {
+		return nil, c.Position.Errorf("router-id", "policies for node %q are addressed to %s, not %s: make the two files agree", self.Name, id, c.RouterID)
+	}
+	return self, nil
+}
+
+func (c *AgentConfig) checkUDPLinks(self *mpte.Node) error {
+	for name := range c.UDP.Links {
+		if c.Topology.Link(mpte.LinkID{Name: name, From: self.Name}) == nil {
+			return c.Position.Errorf("udp", "node %q has no link %q in the network file", self.Name, name)
+		}
+	}
+	for _, l := range c.Topology.LinksFrom(self.Name) {
+		if _, ok := c.UDP.Links[l.Name]; !ok {
+			return c.Position.Errorf("udp", "link %q of node %q is missing: give its local and remote addresses under links", l.Name, self.Name)
+		}
+	}
+	return nil
+}
