@@ -139,7 +139,7 @@ func successor(versions []*Target) *Target {
 // Such an ingress has no traffic for a hold to protect.
 func (m *Machine) makeRoom(g *group) {
 	for _, e := range g.entries {
-		if e.Role != mpte.RoleIngress || m.bestHealth(e.Sent.Lists) != severed {
+		if e.Role != mpte.RoleIngress || !m.cutOff(e, map[*entry]bool{}) {
 			continue
 		}
 		switch {

@@ -88,6 +88,18 @@ func (m *Machine) bestHealth(lists []BoundList) health {
 	return best
 }
 
+// cutOff reports whether failures in the topology end every path from e. Unlike
+// health, it does not count a missing report as a failure.
+func (m *Machine) cutOff(e *entry, seen map[*entry]bool) bool {
+	if e == nil || seen[e] {
+		return true
+	}
+	seen[e] = true
+	return !slices.ContainsFunc(e.Sent.Lists, func(l BoundList) bool {
+		return m.network.transport(&l.SegmentList) != severed && (!l.BSID.IsValid() || !m.cutOff(m.entries[l.Next], seen))
+	})
+}
+
 // worstIngress is the health of the worst of the lists that g's ingresses were
 // sent, were each ingress to use its best.
 func (m *Machine) worstIngress(g *group) health {
