@@ -1,6 +1,6 @@
 module github.com/mpte-sr/gobgp-mpte
 
-go 1.26.0
+go 1.26.5
 
 require (
 	connectrpc.com/connect v1.21.1 // indirect
@@ -11,6 +11,7 @@ require (
 	github.com/andybalholm/cascadia v1.3.2 // indirect
 	github.com/coreos/go-semver v0.3.1 // indirect
 	github.com/coreos/go-systemd/v22 v22.7.0 // indirect
+	github.com/d2lang/dagro v0.2.1 // indirect
 	github.com/dgryski/go-farm v0.0.0-20240924180020-3414d57e47da // indirect
 	github.com/disintegration/imaging v1.6.2 // indirect
 	github.com/dlclark/regexp2 v1.11.4 // indirect
@@ -77,7 +78,5 @@ require (
 	google.golang.org/grpc v1.83.2 // indirect
 	google.golang.org/protobuf v1.36.12 // indirect
 	gopkg.in/yaml.v3 v3.0.1 // indirect
-	oss.terrastruct.com/d2 v0.7.2 // indirect
-	oss.terrastruct.com/util-go v0.0.0-20250213174338-243d8661088a // indirect
 	pgregory.net/rapid v1.3.0 // indirect
 )

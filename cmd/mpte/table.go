@@ -40,6 +40,9 @@ func printLine(w io.Writer, format string, args ...any) {
 }
 
 func isTerminal(w io.Writer) bool {
+	if frame, ok := w.(*screen); ok {
+		w = frame.to
+	}
 	f, ok := w.(*os.File)
 	return ok && term.IsTerminal(int(f.Fd())) && os.Getenv("TERM") != "dumb"
 }

@@ -74,31 +74,16 @@ func (e ends[T]) set(end int, into *T) {
 	}
 }
 
-// labelRange is FIRST-LAST.
-type labelRange mpte.LabelRange
-
-func (r *labelRange) UnmarshalText(text []byte) error {
-	word := strings.NewReplacer(" ", "", "–", "-", "..", "-").Replace(string(text))
-	from, to, _ := strings.Cut(word, "-")
-	first, err1 := strconv.ParseUint(from, 10, 20)
-	last, err2 := strconv.ParseUint(to, 10, 20)
-	if err1 != nil || err2 != nil || first > last || mpte.Label(first) < mpte.MinLabel {
-		return fmt.Errorf("%q is not a label range: write FIRST-LAST, between %d and %d", text, mpte.MinLabel, mpte.MaxLabel)
-	}
-	*r = labelRange{First: mpte.Label(first), Last: mpte.Label(last)}
-	return nil
-}
-
 // labelBlock is a range, a list of ranges, or none.
 type labelBlock mpte.LabelBlock
 
 func (b *labelBlock) DecodeNode(n *yamlfile.Node) error {
-	var ranges []orNone[labelRange]
+	var ranges []orNone[mpte.LabelRange]
 	if err := n.Decode(&ranges); err != nil {
 		return err
 	}
 	for _, r := range ranges {
-		next := mpte.LabelBlock{mpte.LabelRange(r.value)}
+		next := mpte.LabelBlock{r.value}
 		if overlap(mpte.LabelBlock(*b), next) {
 			return fmt.Errorf("range %s overlaps an earlier one", next[0])
 		}
@@ -114,7 +99,7 @@ func (b *labelBlock) DecodeNode(n *yamlfile.Node) error {
 
 const maxRanges = 64
 
-func (b *labelBlock) Shapes() []any { return []any{[]labelRange{}} }
+func (b *labelBlock) Shapes() []any { return []any{[]mpte.LabelRange{}} }
 
 func (b labelBlock) Encoded() any {
 	switch len(b) {

@@ -1,0 +1,86 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
+)
+
+const (
+	clockLayout = "15:04:05.000"
+	eventLayout = "%s  %-11s  %s"
+)
+
+func newEventsCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "events [TUNNEL]", Aliases: []string{"event"}, Short: "Show what has happened, oldest first",
+		Example: "  mpte get events a-to-h --watch", Args: operands("[TUNNEL]"), ValidArgsFunction: completeNames("tunnels"),
+	}
+	format := outputFlag(cmd, "table", "json", "yaml")
+	watch := cmd.Flags().BoolP("watch", "w", false, "go on printing events as they happen, until interrupted")
+	limit := cmd.Flags().Uint32("limit", 0, "print only the newest `N`")
+	cmd.RunE = withAPI(func(cmd *cobra.Command, api apiClient, args []string) error {
+		q := query{api: api, out: cmd.OutOrStdout(), format: *format}
+		req := &pb.ListEventsRequest{Tunnel: strings.Join(args, ""), Limit: *limit}
+		if *watch {
+			return untilInterrupted(cmd.Context(), followEvents(cmd.Context(), q, req))
+		}
+		resp, err := api.ListEvents(cmd.Context(), req)
+		if err != nil {
+			return err
+		}
+		return printEvents(q, resp.GetEvents())
+	})
+	return cmd
+}
+
+func followEvents(ctx context.Context, q query, req *pb.ListEventsRequest) error {
+	stream, err := q.api.Watch(ctx, &pb.WatchRequest{Events: req})
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+	for stream.Receive() {
+		if len(stream.Msg().GetEvents()) == 0 {
+			continue
+		}
+		if q.format == "yaml" {
+			fmt.Fprintln(q.out, "---")
+		}
+		if err := printEvents(q, stream.Msg().GetEvents()); err != nil {
+			return err
+		}
+	}
+	return stream.Err()
+}
+
+func printEvents(q query, events []*pb.Event) error {
+	if q.format != "table" {
+		return printData(q.out, q.format, map[string][]messageView{"events": messageViews(events)})
+	}
+	for _, e := range events {
+		fmt.Fprint(q.out, e.GetTime().AsTime().Local().Format("Jan 02 "))
+		printEvent(q.out, e)
+	}
+	return nil
+}
+
+func printEvent(w io.Writer, e *pb.Event) {
+	var subject []string
+	if e.GetTunnel() != "" {
+		subject = append(subject, fmt.Sprintf("%s v%d", e.GetTunnel(), e.GetVersion()))
+	}
+	if e.GetNode() != "" {
+		subject = append(subject, e.GetNode())
+	}
+	text := strings.Join(subject, " at ")
+	if text != "" && e.GetMessage() != "" {
+		text += ": "
+	}
+	printLine(w, eventLayout, e.GetTime().AsTime().Local().Format(clockLayout), e.GetKind(), text+e.GetMessage())
+}

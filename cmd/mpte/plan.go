@@ -1,0 +1,259 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/render"
+	"github.com/mpte-sr/gobgp-mpte/internal/suggest"
+	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
+	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
+	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
+)
+
+func init() { register(groupTunnels, newPlanCommand) }
+
+type planOptions struct {
+	format  *string
+	fail    string
+	only    []string
+	explain bool
+}
+
+func newPlanCommand() *cobra.Command {
+	var o planOptions
+	cmd := &cobra.Command{
+		Use:   "plan NETWORK TUNNELS",
+		Short: "Compute tunnels offline",
+		Long: `Compute each tunnel's DAG and policies, with no controller.
+
+NETWORK is a network file, a Repetita .graph, or Topology Zoo GML or GraphML.
+TUNNELS may be - for standard input. The table has the policies of up to 10
+tunnels; choose among more with --tunnel.`,
+		Example: `  mpte plan examples/appendix-a.network.yaml examples/appendix-a.tunnels.yaml
+  mpte plan network.yaml tunnels.yaml --fail C-F
+  mpte plan network.yaml tunnels.yaml --tunnel a-to-h --explain
+  mpte plan network.yaml tunnels.yaml -o svg > dag.svg`,
+		Args: operands("NETWORK", "TUNNELS"),
+		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd, args[0], args[1]) },
+	}
+	o.format = outputFlag(cmd, "table", "json", "yaml", "dot", "svg")
+	cmd.Flags().StringVar(&o.fail, "fail", "", "show what losing this `LINK|NODE` does, before and after recomputation")
+	cmd.Flags().StringArrayVar(&o.only, "tunnel", nil, "print only the tunnel of this `NAME`; may be repeated")
+	cmd.Flags().BoolVar(&o.explain, "explain", false, "say why each link that is not in a DAG was left out")
+	return cmd
+}
+
+// readTunnels reads a tunnels file, or standard input for "-".
+func readTunnels(cmd *cobra.Command, path string) (ts *files.Tunnels, err error) {
+	if path != "-" {
+		ts, err = files.LoadTunnels(path)
+	} else {
+		path = "standard input"
+		var data []byte
+		if data, err = yamlfile.Read(path, cmd.InOrStdin()); err == nil {
+			ts, err = files.ParseTunnels(path, data)
+		}
+	}
+	if err == nil && len(ts.List) == 0 {
+		err = yamlfile.Line(path, 0).Errorf("tunnels", "the file has none")
+	}
+	return ts, err
+}
+
+// locateProblems gives each problem its line. Bad input, if there is any, is all that it returns.
+func locateProblems(ts *files.Tunnels, problems []*plan.Error) error {
+	if len(problems) == 0 {
+		return nil
+	}
+	code := exitFailed
+	if slices.ContainsFunc(problems, isInvalid) {
+		code = exitBadInput
+	}
+	var list errorList
+	for _, p := range problems {
+		if p.Invalid || code == exitFailed {
+			list = append(list, &statusError{ts.Locate(p.Tunnel, p.Key, p.Value, p), code})
+		}
+	}
+	return list
+}
+
+func isInvalid(p *plan.Error) bool { return p.Invalid }
+
+// offlinePlan is what a controller with no tunnels yet would install.
+type offlinePlan struct {
+	request     plan.Request
+	plans       map[mpte.TunnelName]*mpte.Plan
+	statuses    []rollout.Status
+	problems    []*plan.Error
+	utilization float64
+}
+
+// planOffline recomputes the plans that are installed, or computes afresh if that is nil.
+func planOffline(ctx context.Context, t *mpte.Topology, tunnels []mpte.Tunnel, installed map[mpte.TunnelName]*mpte.Plan) (*offlinePlan, error) {
+	config := rollout.DefaultConfig()
+	p := &offlinePlan{
+		request: plan.Request{Topology: t, Tunnels: tunnels, Installed: installed, Accepted: installed != nil, JunctionColors: config.Colors},
+		plans:   map[mpte.TunnelName]*mpte.Plan{},
+	}
+	results := plan.Compute(ctx, p.request)
+	var plans []*mpte.Plan
+	for _, r := range results {
+		if problem, ok := errors.AsType[*plan.Error](r.Err); ok {
+			p.problems = append(p.problems, problem)
+		} else if r.Err != nil {
+			return nil, r.Err
+		} else {
+			p.plans[r.Group], plans = r.Plan, append(plans, r.Plan)
+		}
+	}
+	machine := rollout.New(config, rollout.Snapshot{})
+	machine.SetTopology(t)
+	machine.Step(time.Time{})
+	p.statuses, p.utilization = machine.Preview(tunnels, results), plan.PeakUtilization(plan.Loads(t, plans...))
+	p.problems = withFailures(p.problems, p.statuses)
+	return p, nil
+}
+
+// withFailures adds the failures that problems do not account for, such as a BSID range that runs out.
+func withFailures(problems []*plan.Error, statuses []rollout.Status) []*plan.Error {
+	known := map[mpte.TunnelName]bool{}
+	for _, p := range problems {
+		known[p.Tunnel] = true
+	}
+	for _, s := range statuses {
+		if s.Failure != nil && !known[s.Tunnel.Name] {
+			problems = append(problems, &plan.Error{Tunnel: s.Tunnel.Name, Err: errors.New(failureText(s.Failure))})
+		}
+	}
+	return problems
+}
+
+func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) error {
+	t, err := files.LoadNetwork(networkPath)
+	if err != nil {
+		return err
+	}
+	tunnels, err := readTunnels(cmd, tunnelsPath)
+	if err != nil {
+		return err
+	}
+	if err := o.checkNames(tunnels.List); err != nil {
+		return err
+	}
+	var failure *rehearsal
+	if o.fail != "" {
+		failure = &rehearsal{}
+		if failure.element, err = t.ResolveElement(o.fail); err != nil {
+			return badInput(fmt.Errorf("--fail: %w", err))
+		}
+	}
+	p, err := planOffline(cmd.Context(), t, tunnels.List, nil)
+	if err != nil {
+		return err
+	}
+	if slices.ContainsFunc(p.problems, isInvalid) {
+		return locateProblems(tunnels, p.problems)
+	}
+	if o.narrow(p); failure != nil {
+		failure.before = p
+		if p, err = planOffline(cmd.Context(), t.Without("failed", failure.element), tunnels.List, p.plans); err != nil {
+			return err
+		}
+		for _, problem := range p.problems {
+			problem.Invalid = false // the file was sound before the failure
+		}
+		o.narrow(p)
+	}
+	if err := o.print(cmd.Context(), cmd.OutOrStdout(), p, failure); err != nil {
+		return err
+	}
+	return locateProblems(tunnels, p.problems)
+}
+
+func (o *planOptions) checkNames(tunnels []mpte.Tunnel) error {
+	var names []string
+	for _, t := range tunnels {
+		names = append(names, string(t.Name))
+	}
+	for _, name := range o.only {
+		if !slices.Contains(names, name) {
+			return badInput(&mpte.UnknownError{Kind: "tunnel", Name: name, Nearest: suggest.Nearest(name, names)})
+		}
+	}
+	return nil
+}
+
+// narrow keeps the tunnels that --tunnel names. The others still take their bandwidth and labels.
+func (o *planOptions) narrow(p *offlinePlan) {
+	if len(o.only) > 0 {
+		p.statuses = slices.DeleteFunc(p.statuses, func(s rollout.Status) bool { return !slices.Contains(o.only, string(s.Tunnel.Name)) })
+	}
+}
+
+func (o *planOptions) print(ctx context.Context, w io.Writer, p *offlinePlan, failure *rehearsal) error {
+	switch *o.format {
+	case "dot", "svg":
+		return printDrawing(ctx, w, *o.format, p.statuses)
+	case "table":
+		return o.printTable(w, p, failure)
+	}
+	v := viewTunnels(p.statuses, p.utilization)
+	for i, s := range p.statuses {
+		v.Tunnels[i].Explanation = viewExplanation(o.explanation(p, s))
+	}
+	if failure != nil {
+		failure.addTo(&v)
+	}
+	return printData(w, *o.format, v)
+}
+
+func (o *planOptions) printTable(w io.Writer, p *offlinePlan, failure *rehearsal) error {
+	if failure != nil {
+		if err := failure.print(w, p); err != nil {
+			return err
+		}
+	}
+	if err := printPlans(w, p.statuses, p.utilization, false); err != nil {
+		return err
+	}
+	for _, s := range p.statuses {
+		if e := o.explanation(p, s); e != nil {
+			fmt.Fprintln(w)
+			printLine(w, "Why %s is as it is", s.Tunnel.Name)
+			if err := printExplanation(w, e, s.Tunnel.Metric); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (o *planOptions) explanation(p *offlinePlan, s rollout.Status) *plan.Explanation {
+	if !o.explain {
+		return nil
+	}
+	e, _ := plan.Explain(p.request, s.Tunnel.Group(), s.Plan) // its error is the tunnel's, which is printed
+	return e
+}
+
+func printDrawing(ctx context.Context, w io.Writer, format string, statuses []rollout.Status) error {
+	var graphs []render.Graph
+	for _, s := range statuses {
+		graphs = append(graphs, render.OfPlan(string(s.Tunnel.Name), s.Plan, cmp.Or(failureText(s.Failure), "no plan")))
+	}
+	if format == "dot" {
+		return render.DOT(w, graphs)
+	}
+	return render.SVG(ctx, w, graphs)
+}
