@@ -16,6 +16,7 @@ type SIDs struct {
 	plane    mpte.DataPlane
 	unnamed  []bool
 	hasSID   []bool
+	erratic  []bool // by node: it has a link of metric 0, so its next hops cannot be foreseen
 	standIns func() map[Link][]Link
 }
 
@@ -24,6 +25,7 @@ func (g *Graph) SIDs(plane mpte.DataPlane) *SIDs { return g.sids[plane]() }
 
 func newSIDs(g *Graph, plane mpte.DataPlane) *SIDs {
 	s := &SIDs{g: g, plane: plane, unnamed: make([]bool, len(g.Links)), hasSID: make([]bool, len(g.Nodes))}
+	s.erratic = make([]bool, len(g.Nodes))
 	s.standIns = sync.OnceValue(s.findStandIns)
 	owners := make(map[mpte.SID]int, len(g.Nodes))
 	for _, node := range g.Nodes {
@@ -34,6 +36,7 @@ func newSIDs(g *Graph, plane mpte.DataPlane) *SIDs {
 		s.hasSID[n] = id.IsValid() && owners[id] == 1
 		out := g.Out(Node(n))
 		for _, l := range out {
+			s.erratic[n] = s.erratic[n] || g.IGP[l] == 0
 			sid := s.advertised(l)
 			shared := func(other Link) bool { return other != l && g.Links[other].HasSID(sid) }
 			if g.IGP[l] != Far && (!sid.IsValid() || slices.ContainsFunc(out, shared)) {
@@ -77,7 +80,7 @@ func (s *SIDs) Adjacency(l Link) (mpte.SID, bool) { return s.advertised(l), !s.u
 // checks that every router on them knows the SID and routes it that way.
 func (s *SIDs) Node(from, to Node, links []Link) (mpte.SID, bool) {
 	g := s.g
-	if !s.hasSID[to] || !g.inOneArea(to, links) || slices.ContainsFunc(links, func(l Link) bool { return g.IGP[l] == 0 }) {
+	if !s.hasSID[to] || !g.inOneArea(to, links) || slices.ContainsFunc(links, func(l Link) bool { return s.erratic[g.From[l]] }) {
 		return mpte.SID{}, false
 	}
 	target := g.Nodes[to]

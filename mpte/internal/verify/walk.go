@@ -39,28 +39,34 @@ func (c *check) walk(head int32, list *mpte.SegmentList) (trace, error) {
 		}
 	}
 	c.scratch = t.crossings
+	for _, x := range t.crossings {
+		if c.cost(x.edge) == infinite || c.noRelay[x.from] && (x.from != head || c.transit) {
+			return t, fmt.Errorf("it crosses %s from %s, which the tunnel may not use", c.links[x.link].Name, c.nodes[x.from].Name)
+		}
+		c.crossed[x.from] = append(c.crossed[x.from], x.far)
+	}
+	return t, c.compare(t, list)
+}
+
+func (c *check) compare(t trace, list *mpte.SegmentList) error {
 	switch {
 	case len(t.crossings) == 0:
-		return t, errors.New("it crosses no link")
+		return errors.New("it crosses no link")
 	case c.nodes[t.at].Name != list.To:
-		return t, fmt.Errorf("it ends at %s, not %s", c.nodes[t.at].Name, list.To)
+		return fmt.Errorf("it ends at %s, not %s", c.nodes[t.at].Name, list.To)
 	case mpte.Cost(t.length) != list.Length:
-		return t, fmt.Errorf("it measures %d, not %d", t.length, list.Length)
+		return fmt.Errorf("it measures %d, not %d", t.length, list.Length)
 	case len(t.crossings) != len(list.Hops):
-		return t, fmt.Errorf("it crosses %d links, not %d", len(t.crossings), len(list.Hops))
+		return fmt.Errorf("it crosses %d links, not %d", len(t.crossings), len(list.Hops))
 	}
 	for i, x := range t.crossings {
 		link := c.links[x.link]
 		same := func(h mpte.Hop) bool { return h.ID() == link.ID() && math.Abs(h.Share-x.share) < 1e-9 }
 		if !same(list.Hops[i]) && !slices.ContainsFunc(list.Hops, same) {
-			return t, fmt.Errorf("%.3g of it crosses %s from %s, which it does not state", x.share, link.Name, link.From)
+			return fmt.Errorf("%.3g of it crosses %s from %s, which it does not state", x.share, link.Name, link.From)
 		}
-		if c.cost(x.edge) == infinite || c.noRelay[x.from] && (x.from != head || c.transit) {
-			return t, fmt.Errorf("it crosses %s from %s, which the tunnel may not use", link.Name, link.From)
-		}
-		c.crossed[x.from] = append(c.crossed[x.from], x.far)
 	}
-	return t, nil
+	return nil
 }
 
 func (c *check) read(t *trace, sid mpte.SID) error {
