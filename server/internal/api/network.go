@@ -1,0 +1,71 @@
+package api
+
+import (
+	"context"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/convert"
+	"github.com/mpte-sr/gobgp-mpte/nlri"
+	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/controller"
+)
+
+func (s *service) GetTopology(ctx context.Context, _ *pb.GetTopologyRequest) (*pb.GetTopologyResponse, error) {
+	network, err := s.c.Network(ctx)
+	if err != nil {
+		return nil, callError(err)
+	}
+	problems, err := s.c.Problems(ctx)
+	for i := range problems {
+		problems[i] = valid(problems[i])
+	}
+	return &pb.GetTopologyResponse{
+		Topology: convert.Topology(network.Topology), Problems: problems, Drained: convert.Elements(network.Drained),
+		Loads: convert.Loads(s.c.Loads(network.Topology, nil)), Paused: network.Paused,
+	}, callError(err)
+}
+
+func (s *service) ListPeers(ctx context.Context, _ *pb.ListPeersRequest) (*pb.ListPeersResponse, error) {
+	peers, err := s.c.Peers(ctx)
+	var resp pb.ListPeersResponse
+	for _, p := range peers {
+		resp.Peers = append(resp.Peers, peer(p))
+	}
+	return &resp, callError(err)
+}
+
+func peer(p controller.Peer) *pb.Peer {
+	m := &pb.Peer{
+		Address: p.Address.String(), Asn: uint32(p.ASN), State: p.State, Established: p.Established,
+		Offered: families(p.Offered), Families: families(p.Families), Feed: string(p.Feed),
+		GracefulRestart: p.GracefulRestart, RestartTime: durationpb.New(p.RestartTime),
+		Received: uint32(p.Received), Sent: uint32(p.Sent), LastError: valid(p.LastError),
+	}
+	if p.RouterID.IsValid() {
+		m.RouterId = p.RouterID.String()
+	}
+	if !p.Since.IsZero() {
+		m.Since = timestamppb.New(p.Since)
+	}
+	return m
+}
+
+func families(list []nlri.Family) (names []string) {
+	for _, family := range list {
+		names = append(names, family.String())
+	}
+	return names
+}
+
+func (s *service) Doctor(ctx context.Context, _ *pb.DoctorRequest) (*pb.DoctorResponse, error) {
+	d, err := s.c.Doctor(ctx)
+	resp := &pb.DoctorResponse{Peers: uint32(d.Peers), Nodes: uint32(d.Nodes), Links: uint32(d.Links), Tunnels: uint32(d.Tunnels)}
+	for _, f := range d.Findings {
+		resp.Findings = append(resp.Findings, &pb.Finding{
+			Severity: string(f.Severity), Check: f.Check, Subject: f.Subject, Problem: valid(f.Problem), Remedy: f.Remedy,
+		})
+	}
+	return resp, callError(err)
+}

@@ -1,0 +1,105 @@
+package controller
+
+import (
+	"time"
+
+	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/nlri"
+)
+
+// A burst of changes makes one snapshot, once it has paused for burstGap or lasted for burstLimit.
+const (
+	burstGap   = 5 * time.Millisecond
+	burstLimit = 50 * time.Millisecond
+)
+
+// Why the controller is changing nothing.
+const (
+	pausedNoFeed     = "no BGP-LS session is up"
+	pausedLoading    = "no BGP-LS peer has reached End-of-RIB"
+	pausedNoTopology = "no BGP-LS peer is sending a topology"
+	pausedRefilling  = "the topology lacks links that tunnels use, and may still be arriving"
+	pausedNoPolicies = "no BGP session can carry SR Policies"
+)
+
+// view decides when the feed's topology may be acted on. It reads no clock.
+type view struct {
+	*feed
+	// intact reports whether a topology has all that the installed tunnels use.
+	intact func(*mpte.Topology) bool
+
+	latest *mpte.Topology // never nil
+	// trusted is the last snapshot that was taken to be whole, or nil. live says that it is also current.
+	trusted *mpte.Topology
+	live    bool
+	// doubtedSince is when latest was first held back for lacking too much.
+	doubtedSince time.Time
+	doubted      *mpte.Topology
+	// paused, unless empty, is why the network must not be changed.
+	paused string
+}
+
+func newView(f *feed, intact func(*mpte.Topology) bool) *view {
+	return &view{feed: f, intact: intact, latest: f.db.Topology(), paused: pausedNoFeed}
+}
+
+// update brings v up to now, and returns when to do so again; zero means at the next event.
+func (v *view) update(now time.Time) time.Time {
+	wake := v.tick(now)
+	v.paused = v.feedFault()
+	if !v.firstChange.IsZero() {
+		due := earliest(v.lastChange.Add(burstGap), v.firstChange.Add(burstLimit))
+		if resuming := v.paused == "" && !v.live && v.doubted == nil; resuming || !due.After(now) {
+			v.latest, v.firstChange = v.db.Topology(), time.Time{}
+		} else {
+			wake = earliest(wake, due)
+		}
+	}
+	if v.paused != "" {
+		v.live, v.doubted = false, nil
+		return wake
+	}
+	if until := v.doubt(now); until.After(now) {
+		v.live, v.paused = false, pausedRefilling
+		return earliest(wake, until)
+	}
+	v.trusted, v.live, v.doubted = v.latest, true, nil
+	if !v.anyPeer(func(p *feedPeer) bool { return p.carries(nlri.SRPolicy4) || p.carries(nlri.SRPolicy6) }) {
+		v.paused = pausedNoPolicies
+	}
+	return wake
+}
+
+func (v *view) feedFault() string {
+	switch {
+	case v.anyPeer(func(p *feedPeer) bool { return p.synced && p.freshTopology > 0 }):
+		return ""
+	case v.anyPeer((*feedPeer).loading):
+		return pausedLoading
+	case v.anyPeer(func(p *feedPeer) bool { return p.carries(nlri.LinkState) }):
+		return pausedNoTopology
+	}
+	return pausedNoFeed
+}
+
+func (p *feedPeer) loading() bool { return p.state() == FeedLoading }
+
+// doubt returns until when to hold latest back. Acting on part of the topology
+// would take working tunnels down, so a feed that returns without all that they
+// use, or that loses most of its nodes at once, is given time to fill.
+func (v *view) doubt(now time.Time) time.Time {
+	if v.latest != v.doubted {
+		if v.live && 2*len(v.latest.Nodes()) >= len(v.trusted.Nodes()) || v.intact(v.latest) {
+			return now
+		}
+		if v.doubted == nil {
+			v.doubtedSince = now
+		}
+		v.doubted = v.latest
+	}
+	limit := v.doubtedSince.Add(patience)
+	if v.anyPeer((*feedPeer).loading) {
+		return limit
+	}
+	return earliest(limit, v.lastChange.Add(refillTime))
+}
