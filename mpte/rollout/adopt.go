@@ -23,7 +23,10 @@ func (m *Machine) adopt(g *group) bool {
 		g.pending = nil
 		m.replan(g, urgent)
 		return false
-	case g.rolling() && slices.ContainsFunc(g.entries, func(e *entry) bool { return e.Role == mpte.RoleIngress && e.progress == stranded }):
+	case g.rolling() && next.Revision == g.goal.Revision && next.repeats(g.goal):
+		g.pending = nil
+		return false
+	case g.rolling() && g.stalled():
 		m.abandon(g)
 		return true
 	case g.rolling():
@@ -44,6 +47,12 @@ func (m *Machine) adopt(g *group) bool {
 		return false
 	}
 	return m.start(g, version)
+}
+
+// stalled reports whether g's rollout has lost an ingress's last path, or awaits no node's answer.
+func (g *group) stalled() bool {
+	return slices.ContainsFunc(g.entries, func(e *entry) bool { return e.Role == mpte.RoleIngress && e.progress == stranded }) ||
+		!slices.ContainsFunc(g.entries, func(e *entry) bool { return e.progress == waiting && e.advertised() && !e.confirmed })
 }
 
 // repeats reports whether t would install just what old has.
@@ -113,13 +122,17 @@ func (m *Machine) chooseVersion(g *group) *Target {
 		return e.Role == mpte.RoleIngress && e.advertised() && (e.progress == stranded || e.failed)
 	})
 	if !leaving || stuck || worst < intact {
-		for _, version := range versions {
-			if m.fitsInPlace(g, g.pending.in(version), version, worst == severed) {
-				return version
-			}
+		fits := func(desperate bool) int {
+			return slices.IndexFunc(versions, func(v *Target) bool { return m.fitsInPlace(g, g.pending.in(v), v, desperate) })
+		}
+		if i := fits(worst == severed); i >= 0 {
+			return versions[i]
 		}
 		if len(versions) < maxVersions {
 			return successor(versions)
+		}
+		if i := fits(true); i >= 0 && stuck {
+			return versions[i]
 		}
 		m.makeRoom(g)
 	}

@@ -18,7 +18,7 @@ func (m *Machine) collect(g *group) {
 		case e.advertised():
 			m.withdraw(e)
 			return false
-		case len(e.Earlier) > 0 || g.parks(e):
+		case len(e.Earlier) > 0 || m.parks(e):
 			return false
 		}
 		if e.Serial > 0 {
@@ -64,10 +64,15 @@ func (m *Machine) withdraw(e *entry) {
 }
 
 // parks reports whether e is an ingress that the plan leaves out for now, and which must keep its BSID.
-func (g *group) parks(e *entry) bool {
+func (m *Machine) parks(e *entry) bool {
+	g := e.group
 	in := g.intent(e.Tunnel)
+	mayName := func(ref mpte.NodeRef) bool {
+		n, err := m.network.topology.ResolveNode(ref)
+		return err != nil || n.Name == e.Headend.Name
+	}
 	return e.Role == mpte.RoleIngress && g.goal != nil && g.goal.Plan.Partial &&
-		in != nil && !in.Deleted && in.Tunnel.Color == e.Key.Color &&
+		in != nil && !in.Deleted && in.Tunnel.Color == e.Key.Color && slices.ContainsFunc(in.Tunnel.Ingresses, mayName) &&
 		!slices.ContainsFunc(g.goal.policies(), func(p mpte.Policy) bool { return p.Tunnel == e.Tunnel && p.Headend.BGPID == e.Headend.BGPID })
 }
 

@@ -1,6 +1,7 @@
 package rollout
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -27,11 +28,15 @@ func (m *Machine) Status(name mpte.TunnelName) (Status, bool) {
 	}
 	s.Policies = m.policyStatuses(g, name)
 	s.Waiting = m.waitingFor(g)
-	// A partial rollout goes on without an ingress that fails, but that is not the intent installed.
+	// A rollout may end with an ingress left behind, but that is not the intent installed.
 	for _, e := range g.entries {
-		if e.Tunnel == name && e.failed && e.progress == waiting && !g.rolling() && s.Failure == nil {
+		if e.Tunnel != name || e.progress == unwanted || g.rolling() {
+			continue
+		}
+		s.Installed = s.Installed && e.advertised() && e.Sent.Version == g.goal.Version
+		if e.failed && e.progress == waiting {
 			s.Installed = false
-			s.Failure = &Failure{Revision: in.Revision, Node: e.Headend.Name, Reason: fmt.Sprintf("ingress at %s: %s", e.Headend.Name, e.fault)}
+			s.Failure = cmp.Or(s.Failure, &Failure{Revision: in.Revision, Node: e.Headend.Name, Reason: fmt.Sprintf("ingress at %s: %s", e.Headend.Name, e.fault)})
 		}
 	}
 	s.State = m.tunnelState(g, in, &s)
@@ -196,6 +201,8 @@ func (m *Machine) waitingFor(g *group) []string {
 
 func (m *Machine) entryWait(e *entry) string {
 	switch {
+	case e.Role == mpte.RoleIngress && e.progress == unwanted && e.advertised() && !e.group.rolling():
+		return "the tunnels that continue on it to move elsewhere"
 	case e.Serial == 0 || e.confirmed && len(e.Earlier) == 0:
 		return ""
 	case e.confirmed:

@@ -55,6 +55,8 @@ func (e *entry) preference() mpte.Preference {
 	return firstPreference + mpte.Preference((e.Serial-1)%preferenceSpan)
 }
 
+func ours(p mpte.Preference) bool { return firstPreference <= p && p < firstPreference+preferenceSpan }
+
 func (e *entry) advertised() bool { return len(e.Sent.Lists) > 0 }
 
 // contents yields all that the node may be using.
@@ -128,12 +130,30 @@ func (m *Machine) set(e *entry, content Content) bool {
 
 // send puts Sent on the wire and starts to wait for the node.
 func (m *Machine) send(e *entry) {
+	if e.Serial == 0 {
+		e.Serial = m.serialBefore(e)
+	}
 	e.Serial++
 	e.confirmed, e.fresh, e.deadline = false, false, time.Time{}
 	m.resent[e.Key] = true
 	m.store(e.group)
 	m.expired(e)
 	m.pass++
+}
+
+// serialBefore is where a new entry's count starts. Its NLRI may have been used
+// before, and a report from then must not pass for an answer.
+func (m *Machine) serialBefore(e *entry) uint32 {
+	for _, r := range m.reportsOf(e) {
+		if ours(r.Preference) {
+			return uint32(r.Preference-firstPreference) + 1
+		}
+	}
+	var serial uint32
+	for _, other := range e.group.entries {
+		serial = max(serial, other.Serial%preferenceSpan)
+	}
+	return serial
 }
 
 // expired starts the clock of e's attempt if need be, and reports whether it has run out.

@@ -8,9 +8,9 @@ import (
 // colour and BSIDs. Nodes apply their updates in any order, so it judges the
 // union of all the lists that each may hold on the way.
 //
-// No mix may loop. Unless traffic is being dropped anyway, no mix may cross a
+// No mix may loop. Unless there is no better way out, no mix may cross a
 // node twice either, or be longer than both the old DAG and the new allow.
-func (m *Machine) fitsInPlace(g *group, next, version *Target, dropping bool) bool {
+func (m *Machine) fitsInPlace(g *group, next, version *Target, desperate bool) bool {
 	if next.DataPlane != version.DataPlane || version.Plan != nil && next.BSIDs != version.BSIDs {
 		return false
 	}
@@ -43,7 +43,7 @@ func (m *Machine) fitsInPlace(g *group, next, version *Target, dropping bool) bo
 			union.add(stop{p.Headend.Name, p.Role}, &p.Lists[i], true)
 		}
 	}
-	if _, acyclic := union.lists.longest(); !acyclic || dropping {
+	if _, acyclic := union.lists.longest(); !acyclic || desperate {
 		return acyclic
 	}
 	if _, acyclic := union.links.longest(); !acyclic {

@@ -199,14 +199,40 @@ func (m *Machine) retryLater(g *group) {
 }
 
 // abandon makes the stable plan the goal again. What was installed beyond it goes as any old version does.
+// If an ingress has switched and its way back has failed, the goal stays instead, as far as it got.
 func (m *Machine) abandon(g *group) {
+	m.store(g)
+	if m.noWayBack(g) {
+		g.stable = g.goal
+		m.log(EventInstalled, g, "", fmt.Sprintf("version %d stays, since the one before has no working path", g.goal.Version))
+		return
+	}
 	message := fmt.Sprintf("version %d is given up", g.goal.Version)
 	if g.stable != nil {
 		message = fmt.Sprintf("back to the last confirmed plan, version %d", g.stable.Version)
 	}
 	m.log(EventRolledBack, g, "", message)
 	g.goal = g.stable
-	m.store(g)
+}
+
+// noWayBack reports whether an ingress that works on the goal's version would not on the stable one.
+func (m *Machine) noWayBack(g *group) bool {
+	if g.stable == nil || g.stable.Version == g.goal.Version {
+		return false
+	}
+	works := map[mpte.NodeID]bool{}
+	for i, p := range g.stable.policies() {
+		alive := slices.ContainsFunc(p.Lists, func(l mpte.SegmentList) bool {
+			return m.network.transport(&l) == intact && (!l.Junction || works[l.To])
+		})
+		e := m.entries[g.stable.key(&g.stable.Plan.Policies[i])]
+		if p.Role == mpte.RoleJunction {
+			works[p.Headend.Name] = alive && m.forwarding(e)
+		} else if !alive && e.Sent.Version == g.goal.Version && e.progress != unwanted && m.bestHealth(e.Sent.Lists) == intact {
+			return true
+		}
+	}
+	return false
 }
 
 func count(n int, noun string) string {

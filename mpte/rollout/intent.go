@@ -165,6 +165,7 @@ func (m *Machine) Delete(names ...mpte.TunnelName) error {
 
 func (m *Machine) deleteIntent(g *group, in *Intent) {
 	in.Deleted, in.Revision = true, m.revise(g)
+	m.wakeUsers(g)
 	m.log(EventApplied, g, "", fmt.Sprintf("tunnel %s is being deleted", in.Tunnel.Name))
 	switch {
 	case g.lead() == nil:

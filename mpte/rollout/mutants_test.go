@@ -22,7 +22,7 @@ func TestSimulationCatchesBugs(t *testing.T) {
 		},
 		{
 			"every change goes in place", "inplace.go",
-			"!acyclic || dropping {\n\t\treturn acyclic", "acyclic || !acyclic {\n\t\treturn true",
+			"!acyclic || desperate {\n\t\treturn acyclic", "acyclic || !acyclic {\n\t\treturn true",
 			"loop through",
 		},
 		{

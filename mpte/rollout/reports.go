@@ -62,7 +62,7 @@ func (m *Machine) judge(e *entry) verdict {
 	v := verdict{reason: "no state report"}
 	for _, r := range m.reportsOf(e) {
 		current := r.Preference == e.preference()
-		if !current && r.Preference >= firstPreference && r.Preference < firstPreference+preferenceSpan {
+		if !current && ours(r.Preference) {
 			if !v.refused {
 				v.reason = "it still reports an earlier update"
 			}

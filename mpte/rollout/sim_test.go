@@ -271,13 +271,15 @@ func (w *world) checkCarried(healed bool) {
 	possible := func(t mpte.Tunnel) bool {
 		return !slices.ContainsFunc(results, func(r plan.Result) bool { return r.Group == t.Group() && r.Err != nil })
 	}
+	anyVia := slices.ContainsFunc(w.machine.Tunnels(), func(t mpte.Tunnel) bool { return len(t.Via) > 0 })
 	for _, t := range w.machine.Tunnels() {
-		// A user of a host that cannot be computed drops traffic through no fault of its own.
-		if !possible(t) || len(t.Via) > 0 && slices.ContainsFunc(w.machine.Tunnels(), func(t mpte.Tunnel) bool { return !possible(t) }) {
+		// A tunnel that cannot be computed holds up its users, and keeps its hosts' old ingresses.
+		if !possible(t) || anyVia && slices.ContainsFunc(w.machine.Tunnels(), func(t mpte.Tunnel) bool { return !possible(t) }) {
 			continue
 		}
 		s, _ := w.machine.Status(t.Name)
-		if !s.Installed || healed && (s.State != rollout.StateUp && s.State != rollout.StateAssumed || len(s.Waiting) > 0) {
+		working := s.State == rollout.StateUp || s.State == rollout.StateAssumed || s.State == rollout.StateDegraded && s.Plan.Partial
+		if !s.Installed || healed && (!working || len(s.Waiting) > 0) {
 			w.violate("%s has not converged: %s, waiting for %q, failure %v", t.Name, s.State, s.Waiting, s.Failure)
 		}
 		for _, p := range s.Policies {
@@ -286,7 +288,7 @@ func (w *world) checkCarried(healed bool) {
 				w.violate("%s drops traffic from %s that the network could carry", t.Name, p.Headend.Name)
 			}
 			if healed && (p.Version != s.Version || r.policies[p.Key] == nil || !reflect.DeepEqual(r.policies[p.Key].Lists, w.rib[p.Key].Lists)) {
-				w.violate("%s has a leftover or missing %s at %s", t.Name, p.Role, p.Headend.Name)
+				w.violate("%s has a leftover or missing %s at %s; notes %q", t.Name, p.Role, p.Headend.Name, s.Plan.Notes)
 			}
 		}
 	}

@@ -21,7 +21,7 @@ type offer struct {
 // hostProgress finds the ingress that l continues on, and says whether l may point to it.
 func (m *Machine) hostProgress(l *mpte.SegmentList) (*entry, progress) {
 	host := m.tunnels[l.Via]
-	if host == nil {
+	if host == nil || host.intent(l.Via).Deleted {
 		return nil, stranded
 	}
 	state := stranded
@@ -106,8 +106,9 @@ func (m *Machine) wakeUsers(g *group) {
 	}
 }
 
-// wakeDependents wakes the groups that may have been waiting for g to let go of something.
+// wakeDependents wakes the groups that may have been waiting for g to change.
 func (m *Machine) wakeDependents(g *group) {
+	m.wakeUsers(g)
 	for _, name := range g.hosts {
 		if host := m.tunnels[name]; host != nil {
 			m.awake[host] = true
