@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -184,16 +185,20 @@ func (db *DB) Topology() *mpte.Topology {
 		db.links.severalAreas = several
 		db.touchAll()
 	}
-	changed = db.links.rebuild(db.graph.touched, db.routers, db.overlay) || changed
+	db.links.rebuild(db.graph.touched, db.routers, db.overlay)
 	db.graph.touched = map[mpte.NodeID]bool{}
-	if !changed && sameAffinities(db.topology, db.overlay) {
-		return db.topology
+	t, err := db.topology, error(nil)
+	switch {
+	case changed || !maps.Equal(t.Affinities(), db.overlay.Affinities()):
+		nodes := make([]*mpte.Node, 0, len(db.routers))
+		for _, r := range db.routers {
+			nodes = append(nodes, r.node)
+		}
+		t, err = mpte.NewTopology(nodes, db.links.all(), db.overlay.Affinities())
+	case len(db.links.added)+len(db.links.removed) > 0:
+		t, err = db.links.patch(t)
 	}
-	nodes := make([]*mpte.Node, 0, len(db.routers))
-	for _, r := range db.routers {
-		nodes = append(nodes, r.node)
-	}
-	t, err := mpte.NewTopology(nodes, db.links.all(), db.overlay.Affinities())
+	db.links.added, db.links.removed = nil, nil
 	if err != nil {
 		// Names are keys of the maps that these came from, whatever the peers sent.
 		panic(fmt.Sprintf("lsdb: %v", err))

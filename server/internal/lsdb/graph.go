@@ -3,11 +3,9 @@ package lsdb
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
 
-	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 )
@@ -258,10 +256,6 @@ func between(from, to *identity, in area) (first *arc) {
 		}
 	}
 	return first
-}
-
-func sameAffinities(t *mpte.Topology, overlay *files.Overlay) bool {
-	return maps.Equal(t.Affinities(), overlay.Affinities())
 }
 
 func hostPrefix(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }

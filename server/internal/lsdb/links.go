@@ -43,7 +43,9 @@ type linkTable struct {
 	// Until the names are settled, they depend on which links have been seen
 	// and not on the order. They settle in the first rebuild of a complete feed.
 	complete, settled bool
-	changed           bool
+
+	// The difference that the last rebuild made.
+	added, removed map[*mpte.Link]bool
 }
 
 func newLinkTable() linkTable {
@@ -76,8 +78,8 @@ func (t *linkTable) pair(a, b mpte.NodeID) *pair {
 	return p
 }
 
-// rebuild redoes the links of the touched routers, and reports whether any differs.
-func (t *linkTable) rebuild(touched map[mpte.NodeID]bool, routers map[mpte.NodeID]*router, overlay *files.Overlay) bool {
+// rebuild redoes the links of the touched routers.
+func (t *linkTable) rebuild(touched map[mpte.NodeID]bool, routers map[mpte.NodeID]*router, overlay *files.Overlay) {
 	var redone []*slot
 	for name := range touched {
 		mine := func(other mpte.NodeID) bool { return !touched[other] || name < other }
@@ -109,7 +111,7 @@ func (t *linkTable) rebuild(touched map[mpte.NodeID]bool, routers map[mpte.NodeI
 		return a.ends.compare(b.ends)
 	})
 	t.name(redone)
-	t.changed, t.settled = false, t.complete
+	t.added, t.removed, t.settled = map[*mpte.Link]bool{}, map[*mpte.Link]bool{}, t.complete
 	for _, s := range redone {
 		delete(t.shown, s.shownAs)
 		s.shownAs = ""
@@ -117,7 +119,25 @@ func (t *linkTable) rebuild(touched map[mpte.NodeID]bool, routers map[mpte.NodeI
 	for _, s := range redone {
 		t.show(s, overlay)
 	}
-	return t.changed
+}
+
+// patch applies the last rebuild's difference to a topology whose nodes are still current.
+func (t *linkTable) patch(old *mpte.Topology) (*mpte.Topology, error) {
+	from := map[mpte.NodeID][]*mpte.Link{}
+	for l := range t.removed {
+		from[l.From] = nil
+	}
+	for l := range t.added {
+		from[l.From] = append(from[l.From], l)
+	}
+	for name := range from {
+		for _, l := range old.LinksFrom(name) {
+			if !t.removed[l] {
+				from[name] = append(from[name], l)
+			}
+		}
+	}
+	return old.WithLinksFrom(from)
 }
 
 // refill puts each bundle in the slot that it had before, or a new one.
@@ -223,7 +243,14 @@ func (t *linkTable) show(s *slot, overlay *files.Overlay) {
 			l.Name = s.shownAs
 		}
 		if old := s.shown[side]; old != l && (old == nil || !reflect.DeepEqual(old, l)) {
-			s.shown[side], t.changed = l, true
+			s.shown[side] = l
+			if old != nil {
+				delete(t.added, old)
+				t.removed[old] = true
+			}
+			if l != nil {
+				t.added[l] = true
+			}
 		}
 	}
 }
