@@ -11,34 +11,39 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mpte-sr/gobgp-mpte/nlri"
-	"github.com/mpte-sr/gobgp-mpte/plugin/internal/update"
 )
 
-// reprieve is how long a stand-in outlives its route, unless End-of-RIB comes first.
-const reprieve = 5 * time.Second
-
-// mirror keeps local copies of some of a reflector's routes, for two reasons.
+// mirror reflects SR Policies and BGP-LS as local copies, in place of the
+// received routes, to do what GoBGP's own reflection cannot:
 //
-// Topology from a router lacks the topology route target, and no import policy
-// can tell it from a report. Its copy has the target, and is preferred.
-//
-// A stale route gets a stand-in, which is least preferred. A GoBGP client whose
-// session merely flapped comes back with the Forwarding State bit clear; its
-// routes are then dropped just before it sends them again, and without
-// stand-ins every headend would see them withdrawn.
+//   - Add the topology route target, which no policy can do for topology alone.
+//   - Keep apart routes that print alike (see distinctly).
+//   - Keep stale routes until End-of-RIB. A GoBGP client whose session merely
+//     flapped returns with the Forwarding State bit clear, and RFC 4724 then has
+//     every headend see its policies withdrawn just before they come again.
+//   - Prefer a client's route to another reflector's copy of it. Otherwise two
+//     reflectors may each prefer the other's, and never settle.
 type mirror struct {
-	host   *gobgp.BgpServer
-	log    logrus.FieldLogger
-	copies map[feed]map[nlri.Key]*mirrored
-	// sources gives each peer a path identifier, to keep their copies apart.
-	sources map[netip.Addr]uint32
-	doomed  []doomed // in order of time
-	pending []*apiutil.Path
+	host *gobgp.BgpServer
+	log  logrus.FieldLogger
+	// reprieve bounds how long a copy outlives its stale route.
+	reprieve time.Duration
+	copies   map[feed]map[nlri.Key]*mirrored
+	sources  map[netip.Addr]*source
+	doomed   []doomed // in order of time
+	pending  []*apiutil.Path
+}
+
+var mirroredFamilies = []nlri.Family{nlri.SRPolicy4, nlri.SRPolicy6, nlri.LinkState}
+
+type source struct {
+	pathID uint32 // keeps its copies apart from other peers'
+	// resending holds the families whose End-of-RIB a returning peer still owes.
+	resending map[nlri.Family]bool
 }
 
 type mirrored struct {
 	withdrawal *apiutil.Path
-	stale      bool // its route awaits the peer's End-of-RIB
 	orphan     bool // its route is gone
 }
 
@@ -49,44 +54,62 @@ type doomed struct {
 	at   time.Time
 }
 
-func newMirror(host *gobgp.BgpServer, log logrus.FieldLogger) *mirror {
-	return &mirror{host: host, log: log, copies: map[feed]map[nlri.Key]*mirrored{}, sources: map[netip.Addr]uint32{}}
+func newMirror(host *gobgp.BgpServer, reprieve time.Duration, log logrus.FieldLogger) *mirror {
+	return &mirror{host: host, log: log, reprieve: reprieve, copies: map[feed]map[nlri.Key]*mirrored{}, sources: map[netip.Addr]*source{}}
+}
+
+func (m *mirror) source(peer netip.Addr) *source {
+	if m.sources[peer] == nil {
+		m.sources[peer] = &source{pathID: uint32(len(m.sources) + 1), resending: map[nlri.Family]bool{}}
+	}
+	return m.sources[peer]
+}
+
+// session takes a peer's new state. GoBGP drops stale routes between OpenConfirm and Established.
+func (m *mirror) session(p Peer, state bgp.FSMState) {
+	s := m.source(p.Address)
+	for _, f := range mirroredFamilies {
+		switch {
+		case !p.Established:
+			s.resending[f] = state == bgp.BGP_FSM_OPENCONFIRM
+		case !p.GracefulRestart || !slices.Contains(p.Families, f):
+			m.endOfRIB(feed{p.Address, f})
+		}
+	}
 }
 
 // observe takes a change to a received route in the RIB.
 func (m *mirror) observe(p *apiutil.Path) {
 	f := feedOf(p)
-	if f.family != nlri.LinkState && f.family != nlri.SRPolicy4 && f.family != nlri.SRPolicy6 {
+	if !slices.Contains(mirroredFamilies, f.family) {
 		return
 	}
 	key, err := keyOf(p)
 	if err != nil {
 		return
 	}
-	unmarked := f.family == nlri.LinkState && !update.IsReport(key) && !hasTopologyTarget(p)
 	switch old := m.copies[f][key]; {
-	case p.Withdrawal && old != nil && old.stale:
+	case p.Withdrawal && p.Stale && old != nil && m.source(f.peer).resending[f.family]:
 		old.orphan = true
-		m.doomed = append(m.doomed, doomed{f, key, old, time.Now().Add(reprieve)})
-	case p.Withdrawal, !unmarked && !p.Stale, isConfined(p):
+		m.doomed = append(m.doomed, doomed{f, key, old, time.Now().Add(m.reprieve)})
+	case p.Withdrawal, mustNotBeAdvertised(p):
 		m.remove(f, key)
 	default:
-		c := m.copyOf(p, key, unmarked)
-		if old != nil && old.withdrawal.PeerID != c.PeerID {
+		c := m.copyOf(p, key)
+		m.pending = append(m.pending, c)
+		if old != nil && (old.withdrawal.PeerID != c.PeerID || old.withdrawal.PeerASN != c.PeerASN) {
 			m.remove(f, key)
 		}
 		if m.copies[f] == nil {
 			m.copies[f] = map[nlri.Key]*mirrored{}
 		}
-		m.copies[f][key] = &mirrored{withdrawal: withdrawalOf(c), stale: p.Stale}
-		m.pending = append(m.pending, c)
+		m.copies[f][key] = &mirrored{withdrawal: withdrawalOf(c)}
 	}
 }
 
 func (m *mirror) endOfRIB(f feed) {
+	delete(m.source(f.peer).resending, f.family)
 	for key, c := range m.copies[f] {
-		// GoBGP now withdraws what is still stale, and the copy must follow at once.
-		c.stale = false
 		if c.orphan {
 			m.remove(f, key)
 		}
@@ -129,10 +152,7 @@ func (m *mirror) flush(now time.Time) {
 
 // copyOf returns a local route that is reflected as p would be. Naming p's
 // sender as its source keeps it from being sent back there.
-func (m *mirror) copyOf(p *apiutil.Path, key nlri.Key, mark bool) *apiutil.Path {
-	if m.sources[p.PeerAddress] == 0 {
-		m.sources[p.PeerAddress] = uint32(len(m.sources) + 1)
-	}
+func (m *mirror) copyOf(p *apiutil.Path, key nlri.Key) *apiutil.Path {
 	attrs := slices.Clone(p.Attrs)
 	set := func(a bgp.PathAttributeInterface) {
 		attrs = append(slices.DeleteFunc(attrs, func(old bgp.PathAttributeInterface) bool { return old.GetType() == a.GetType() }), a)
@@ -142,15 +162,14 @@ func (m *mirror) copyOf(p *apiutil.Path, key nlri.Key, mark bool) *apiutil.Path 
 			set(id)
 		}
 	}
-	prefix := p.Nlri
-	if mark {
-		prefix = distinctly(prefix, key)
+	if pref := attribute[*bgp.PathAttributeLocalPref](p); pref != nil && attribute[*bgp.PathAttributeClusterList](p) != nil {
+		set(bgp.NewPathAttributeLocalPref(max(pref.Value, 1) - 1))
+	}
+	if key.Family == nlri.LinkState && !nlri.IsReport(key) && !hasTopologyTarget(p) {
 		set(bgp.NewPathAttributeExtendedCommunities(append(slices.Clip(extendedCommunities(p)), topologyCommunity)))
-	} else {
-		set(bgp.NewPathAttributeLocalPref(0))
 	}
 	slices.SortFunc(attrs, func(a, b bgp.PathAttributeInterface) int { return int(a.GetType()) - int(b.GetType()) })
-	return &apiutil.Path{Family: p.Family, Nlri: prefix, Attrs: attrs, PeerASN: p.PeerASN, PeerID: p.PeerID, RemoteID: m.sources[p.PeerAddress]}
+	return &apiutil.Path{Family: p.Family, Nlri: distinctly(p.Nlri, key), Attrs: attrs, PeerASN: p.PeerASN, PeerID: p.PeerID, RemoteID: m.source(feedOf(p).peer).pathID}
 }
 
 var topologyCommunity = bgp.NewTwoOctetAsSpecificExtended(bgp.EC_SUBTYPE_ROUTE_TARGET, 0, bgp.AFI_LS, true)
@@ -162,12 +181,10 @@ func hasTopologyTarget(p *apiutil.Path) bool {
 	})
 }
 
-// isConfined reports whether a route has a community that GoBGP would not honour on a local copy.
-func isConfined(p *apiutil.Path) bool {
+// mustNotBeAdvertised checks a community that GoBGP would not honour on a local copy.
+func mustNotBeAdvertised(p *apiutil.Path) bool {
 	a := attribute[*bgp.PathAttributeCommunities](p)
-	return a != nil && slices.ContainsFunc(a.Value, func(c uint32) bool {
-		return c >= uint32(bgp.COMMUNITY_NO_EXPORT) && c <= uint32(bgp.COMMUNITY_NO_EXPORT_SUBCONFED)
-	})
+	return a != nil && slices.Contains(a.Value, uint32(bgp.COMMUNITY_NO_ADVERTISE))
 }
 
 func extendedCommunities(p *apiutil.Path) []bgp.ExtendedCommunityInterface {

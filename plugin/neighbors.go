@@ -107,7 +107,7 @@ func (s *Server) peerConfig(n Neighbor, restarting bool) *api.Peer {
 	graceful := restart.Time > 0
 	p := &api.Peer{
 		Conf:        &api.PeerConf{NeighborAddress: n.Address.String(), PeerAsn: uint32(n.ASN), AuthPassword: n.Password},
-		ApplyPolicy: policiesFor(n),
+		ApplyPolicy: policiesFor(n, n.ASN != s.config.Identity.ASN),
 		Transport:   &api.Transport{PassiveMode: n.Passive, RemotePort: uint32(n.Port)},
 		Timers: &api.Timers{Config: &api.TimersConfig{
 			ConnectRetry: connectRetry, IdleHoldTimeAfterReset: 1, HoldTime: uint64(seconds(s.config.HoldTime)),

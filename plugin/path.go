@@ -2,6 +2,7 @@ package plugin
 
 import (
 	"bytes"
+	"encoding/hex"
 	"errors"
 	"fmt"
 
@@ -90,16 +91,12 @@ func toRoute(key nlri.Key, p *apiutil.Path) (nlri.Route, error) {
 // what it sends by that text, which for BGP-LS leaves out the OSPF area and
 // more: of two routes that print alike, only one would be sent or withdrawn.
 func distinctly(prefix bgp.NLRI, key nlri.Key) bgp.NLRI {
-	ls, ok := prefix.(*bgp.LsAddrPrefix)
-	if !ok {
-		return prefix
-	}
-	return &bgp.LsAddrPrefix{Type: ls.Type, Length: ls.Length, NLRI: distinctNLRI{ls.NLRI, key.NLRI}}
+	return distinctNLRI{prefix, key.NLRI}
 }
 
 type distinctNLRI struct {
-	bgp.LsNLRIInterface
+	bgp.NLRI
 	wire string
 }
 
-func (n distinctNLRI) String() string { return fmt.Sprintf("%x", n.wire) }
+func (n distinctNLRI) String() string { return hex.EncodeToString([]byte(n.wire)) }

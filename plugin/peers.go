@@ -14,6 +14,7 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
+	"github.com/mpte-sr/gobgp-mpte/plugin/internal/update"
 )
 
 // Peers implements Speaker. The list is in address order.
@@ -66,21 +67,19 @@ func peerOfListing(listed *api.Peer) Peer {
 		p.Received += int(f.GetState().GetReceived())
 		p.Sent += int(f.GetState().GetAdvertised())
 	}
-	p.negotiate(capabilities(state.LocalCap), capabilities(state.RemoteCap))
+	p.negotiate(offerInListing(state.LocalCap), offerInListing(state.RemoteCap))
 	return p
 }
 
-// capabilities converts those that negotiate reads.
-func capabilities(listed []*api.Capability) []bgp.ParameterCapabilityInterface {
-	var caps []bgp.ParameterCapabilityInterface
-	for _, c := range listed {
+func offerInListing(caps []*api.Capability) (o update.Offer) {
+	for _, c := range caps {
 		if mp := c.GetMultiProtocol(); mp != nil {
-			caps = append(caps, bgp.NewCapMultiProtocol(bgp.Family(familyOf(mp.Family))))
+			o.Families = append(o.Families, familyOf(mp.Family))
 		} else if gr := c.GetGracefulRestart(); gr != nil {
-			caps = append(caps, bgp.NewCapGracefulRestart(false, false, uint16(gr.Time), nil))
+			o.GracefulRestart, o.RestartTime = true, time.Duration(gr.Time)*time.Second
 		}
 	}
-	return caps
+	return o
 }
 
 func peerOfEvent(e *apiutil.WatchEventMessage_PeerEvent, at time.Time) Peer {
@@ -93,37 +92,28 @@ func peerOfEvent(e *apiutil.WatchEventMessage_PeerEvent, at time.Time) Peer {
 		Established: state.SessionState == bgp.BGP_FSM_ESTABLISHED,
 		Since:       at,
 	}
-	p.negotiate(state.LocalCap, state.RemoteCap)
+	p.negotiate(offerIn(state.LocalCap), offerIn(state.RemoteCap))
 	return p
 }
 
-func (p *Peer) negotiate(local, remote []bgp.ParameterCapabilityInterface) {
-	p.Offered = familiesIn(local)
-	if !p.Established {
-		return
-	}
-	theirs := familiesIn(remote)
-	if len(theirs) == 0 {
-		theirs = []nlri.Family{nlri.IPv4Unicast}
-	}
-	for _, f := range p.Offered {
-		if slices.Contains(theirs, f) {
-			p.Families = append(p.Families, f)
-		}
-	}
-	if gr := restartIn(remote); gr != nil && restartIn(local) != nil {
-		p.GracefulRestart, p.RestartTime = true, time.Duration(gr.Time)*time.Second
+func (p *Peer) negotiate(local, remote update.Offer) {
+	p.Offered = local.Families
+	if p.Established {
+		agreed := local.Agree(remote)
+		p.Families, p.GracefulRestart, p.RestartTime = agreed.Families, agreed.GracefulRestart, agreed.RestartTime
 	}
 }
 
-func familiesIn(caps []bgp.ParameterCapabilityInterface) []nlri.Family {
-	var families []nlri.Family
+func offerIn(caps []bgp.ParameterCapabilityInterface) (o update.Offer) {
 	for _, c := range caps {
 		if mp, ok := c.(*bgp.CapMultiProtocol); ok {
-			families = append(families, nlri.Family(mp.CapValue))
+			o.Families = append(o.Families, nlri.Family(mp.CapValue))
 		}
 	}
-	return families
+	if gr := restartIn(caps); gr != nil {
+		o.GracefulRestart, o.RestartTime = true, time.Duration(gr.Time)*time.Second
+	}
+	return o
 }
 
 // restartIn returns the graceful restart capability that counts: the last (RFC 4724 section 3).

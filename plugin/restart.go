@@ -89,7 +89,7 @@ func (s *Server) supervise() error {
 	}
 	options := []gobgp.WatchOption{gobgp.WatchPeer()}
 	if s.config.Role == Reflector {
-		v.mirror = newMirror(s.host, s.config.Log)
+		v.mirror = newMirror(s.host, s.config.Restart.Time, s.config.Log)
 		options = append(options, gobgp.WatchEor(false), gobgp.WatchPostUpdate(false, "", ""))
 	}
 	if err := s.host.WatchEvent(ctx, v.callbacks(ctx), options...); err != nil {
@@ -131,7 +131,12 @@ func (v *supervisor) callbacks(ctx context.Context) gobgp.WatchEventMessageCallb
 			if v.config.Role == Reflector || v.config.GobgpdFile != "" {
 				v.sessions.observe(p, e.Peer.Transport)
 			}
-			post(func() { v.relearning.session(p, gr != nil && gr.Flags&restartState != 0) })
+			post(func() {
+				v.relearning.session(p, gr != nil && gr.Flags&restartState != 0)
+				if v.mirror != nil {
+					v.mirror.session(p, e.Peer.State.SessionState)
+				}
+			})
 		},
 		OnPathUpdate: func(paths []*apiutil.Path, _ time.Time) {
 			post(func() {

@@ -18,13 +18,11 @@ const PathID = 0x6d707465
 
 // The path attributes that a speaker looks at.
 const (
-	Origin              nlri.AttributeType = 1
-	ASPath              nlri.AttributeType = 2
-	NextHop             nlri.AttributeType = 3
-	OriginatorID        nlri.AttributeType = 9
-	MPReach             nlri.AttributeType = 14
-	MPUnreach           nlri.AttributeType = 15
-	ExtendedCommunities nlri.AttributeType = 16
+	Origin       nlri.AttributeType = 1
+	NextHop      nlri.AttributeType = 3
+	OriginatorID nlri.AttributeType = 9
+	MPReach      nlri.AttributeType = 14
+	MPUnreach    nlri.AttributeType = 15
 )
 
 const (
@@ -37,14 +35,7 @@ const (
 	// hop, ORIGIN, AS_PATH with one AS and LOCAL_PREF, and the ORIGINATOR_ID and
 	// CLUSTER_LIST that two reflectors add.
 	overhead = 23 + 25 + 4 + 9 + 7 + 7 + 11
-
-	stateReportType = "\x00\x05"
 )
-
-// IsReport reports whether a route is an SR Policy state report (RFC 9857).
-func IsReport(k nlri.Key) bool {
-	return k.Family == nlri.LinkState && len(k.NLRI) >= 2 && k.NLRI[:2] == stateReportType
-}
 
 // Attributes returns each attribute of a route to be sent, with its header. It
 // adds ORIGIN, and refuses a route that GoBGP would accept and then not send.
