@@ -44,8 +44,8 @@ type Steerer interface {
 	// Handle is given every event. A route that goes stale, by the same rules as
 	// an SR Policy, is given as withdrawn.
 	Handle(plugin.Event)
-	// Steer is called after each batch of changes.
-	Steer(installed func(dataplane.Key) bool) []dataplane.Steer
+	// Steer is called after each batch of changes, with the policies that have an active path.
+	Steer(active []dataplane.Key) []dataplane.Steer
 }
 
 // Agent is one headend.

@@ -118,10 +118,11 @@ func (t *table) install(complete bool, changed map[*policy]bool) {
 		}
 	}
 	if t.config.Steering != nil {
-		want.Steering = t.config.Steering.Steer(func(key dataplane.Key) bool {
-			p := t.policies[key]
-			return p != nil && p.active != nil
-		})
+		active := make([]dataplane.Key, len(order))
+		for i, p := range order {
+			active[i] = p.Key
+		}
+		want.Steering = t.config.Steering.Steer(active)
 	}
 	for i, state := range t.config.Plane.Set(want) {
 		p := order[i]
