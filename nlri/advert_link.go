@@ -202,7 +202,7 @@ func (l *LinkAdvert) Route() Route {
 	if l.HasMetric {
 		b = appendTLV(b, tlvIGPMetric, bytes24(uint32(min(l.Metric, maxMetric))))
 	}
-	b = l.TEAttributes.append(appendName(b, tlvLinkName, l.Name))
+	b = l.appendTE(appendName(b, tlvLinkName, l.Name))
 	for _, s := range l.SIDs {
 		b = s.append(b, l.Protocol.adjFlags())
 	}

@@ -131,7 +131,7 @@ func readAffinities(group, extended []byte) (bits []mpte.AffinityBit) {
 	return bits
 }
 
-func (te TEAttributes) append(b []byte) []byte {
+func (te TEAttributes) appendTE(b []byte) []byte {
 	if len(te.Affinities) > 0 {
 		words := make([]byte, 4*(int(slices.Max(te.Affinities))/32+1))
 		for _, bit := range te.Affinities {
