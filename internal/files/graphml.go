@@ -5,7 +5,11 @@ import (
 	"encoding/xml"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/ianaindex"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 )
@@ -25,6 +29,20 @@ type graphMLElement struct {
 }
 
 const maxGraphMLDefaults = 64
+
+var xmlEncoding = regexp.MustCompile(`^<\?xml[^>]*encoding=["']([\w-]+)`)
+
+// fromDeclaredEncoding converts XML that declares a code page to UTF-8.
+func fromDeclaredEncoding(data []byte) []byte {
+	if m := xmlEncoding.FindSubmatch(data); m != nil && !utf8.Valid(data) && !strings.HasPrefix(strings.ToLower(string(m[1])), "utf") {
+		if declared, _ := ianaindex.IANA.Encoding(string(m[1])); declared != nil {
+			if decoded, err := declared.NewDecoder().Bytes(data); err == nil {
+				return decoded
+			}
+		}
+	}
+	return data
+}
 
 func readGraphML(name, text string) (*graph, error) {
 	if strings.Count(text, "<") > yamlfile.MaxValues {

@@ -37,7 +37,7 @@ var (
 
 // ParseNetwork reads YAML, JSON, a Repetita graph, GML or GraphML, and assigns what is left out.
 func ParseNetwork(name string, data []byte) (*mpte.Topology, error) {
-	text, err := yamlfile.Text(name, data)
+	text, err := yamlfile.Text(name, fromDeclaredEncoding(data))
 	if err != nil {
 		return nil, err
 	}

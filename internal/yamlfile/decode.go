@@ -14,9 +14,13 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/suggest"
 )
 
+// isAbsent reports whether n is null. Where one name is expected, the word null is that name.
+func (n *Node) isAbsent(t reflect.Type) bool {
+	return n.null && (t.Kind() != reflect.String || n.text == "" || n.text == "~")
+}
+
 func (n *Node) decode(v reflect.Value) error {
-	// Where a name is expected, the word null is one.
-	if n.null && (v.Kind() != reflect.String || n.text == "" || n.text == "~") {
+	if n.isAbsent(v.Type()) {
 		return nil
 	}
 	if v.Kind() == reflect.Pointer {
@@ -67,7 +71,7 @@ func (n *Node) decodeStruct(v reflect.Value) error {
 		if err := p.value.decode(v.FieldByIndex(l.fields[i].index)); err != nil {
 			return p.key.located(p.key.text, err)
 		}
-		if !p.value.null || p.value.text != "" && l.fields[i].typ.Kind() == reflect.String {
+		if !p.value.isAbsent(l.fields[i].typ) {
 			given[i] = p.key
 		}
 	}
@@ -103,7 +107,7 @@ func (n *Node) decodeList(v reflect.Value) error {
 	}
 	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
 	for i, item := range items {
-		if item.null && (v.Type().Elem().Kind() != reflect.String || item.text == "" || item.text == "~") {
+		if item.isAbsent(v.Type().Elem()) {
 			return item.errorf("the list has an empty entry")
 		}
 		if err := item.decode(v.Index(i)); err != nil {

@@ -49,7 +49,7 @@ type yamlParser struct {
 
 func (p *yamlParser) documents(text string) (*Node, error) {
 	root := &Node{file: p.file, null: true}
-	for _, tokens := range splitDocuments(lexer.Tokenize(text)) {
+	for _, tokens := range splitDocuments(lexer.Tokenize(hideColons(text))) {
 		if at, err := checkShape(tokens); err != nil {
 			return nil, &Error{File: *p.file, Line: at.Position.Line, Err: err}
 		}
@@ -74,6 +74,32 @@ func (p *yamlParser) documents(text string) (*Node, error) {
 		top.key.template = top.value.aliased || slices.ContainsFunc(top.value.pairs, func(p pair) bool { return p.value.aliased })
 	}
 	return root, nil
+}
+
+// hiddenColon is a noncharacter, which Unicode keeps for such use.
+const hiddenColon = "\ufdd0"
+
+// hideColons hides each colon that is part of a word (YAML 1.2 section 7.3.3).
+// Inside braces the lexer would split an IPv6 address at it.
+func hideColons(text string) string {
+	var b strings.Builder
+	for {
+		before, after, found := strings.Cut(text, ":")
+		b.WriteString(before)
+		if !found {
+			return b.String()
+		}
+		doubled := before == "" && b.Len() > 0
+		last := strings.TrimRight(before, " ")
+		switch text = after; {
+		case after == "" || strings.ContainsAny(after[:1], " \t\n"),
+			!doubled && strings.ContainsAny(after[:1], `,[]{}"'`),
+			strings.HasSuffix(last, `"`) || strings.HasSuffix(last, "'"):
+			b.WriteByte(':')
+		default:
+			b.WriteString(hiddenColon)
+		}
+	}
 }
 
 // splitDocuments cuts at each marker. Given the whole stream, the parser stops at an empty document.
@@ -199,9 +225,9 @@ func (p *yamlParser) value(from ast.Node, depth int) (*Node, error) {
 		}
 		return n, nil
 	case *ast.LiteralNode:
-		return newScalar(p.file, n.line, from.Value.Value), nil
+		return newScalar(p.file, n.line, strings.ReplaceAll(from.Value.Value, hiddenColon, ":")), nil
 	}
-	return newScalar(p.file, n.line, from.GetToken().Value), nil
+	return newScalar(p.file, n.line, strings.ReplaceAll(from.GetToken().Value, hiddenColon, ":")), nil
 }
 
 func (p *yamlParser) mapping(n *Node, entries []*ast.MappingValueNode, depth int) error {

@@ -42,7 +42,7 @@ func Read(name string, r io.Reader) ([]byte, error) {
 var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\u200b", "", "\u00a0", " ", "\u202f", " ")
 
 // Text returns data as UTF-8 with plain line ends and no byte-order mark.
-// A legacy code page is refused, since its name cannot be told from the bytes.
+// Outside comment lines a legacy code page is refused, since the bytes do not tell which it is.
 func Text(name string, data []byte) (string, error) {
 	if len(data) > MaxBytes {
 		return "", fileError(name, errTooLarge)
@@ -54,15 +54,21 @@ func Text(name string, data []byte) (string, error) {
 		}
 	}
 	text := strings.TrimSuffix(tidy.Replace(string(data)), "\x1a")
-	line := 1
+	line, blank, comment := 1, true, false
 	for i, r := range text {
 		switch {
 		case r == '\n':
-			line++
+			line, blank, comment = line+1, true, false
+		case r == ' ' || r == '\t':
+		case blank && r == '#':
+			blank, comment = false, true
+		case comment:
 		case r == utf8.RuneError && !strings.HasPrefix(text[i:], "\ufffd"):
 			return "", &Error{File: name, Line: line, Err: fmt.Errorf("byte %#x is not UTF-8: save the file as UTF-8 or UTF-16", text[i])}
-		case r < ' ' && r != '\t':
+		case r < ' ':
 			return "", &Error{File: name, Line: line, Err: errors.New("holds a control character: is this a text file?")}
+		default:
+			blank = false
 		}
 	}
 	return text, nil
