@@ -115,20 +115,43 @@ func (b *batch) plan(ctx context.Context, group mpte.TunnelName) (*mpte.Plan, er
 	if err != nil {
 		return nil, err
 	}
+	return b.settle(ctx, in)
+}
+
+// settle returns a plan that recomputing would leave as it is. One pass gives that,
+// unless router limits trim the DAG: what is left then makes room for other links.
+func (b *batch) settle(ctx context.Context, in *intent) (*mpte.Plan, error) {
+	const mostPasses = 4
+	p, trimmed, err := b.attempt(ctx, in)
+	for pass := 1; err == nil && trimmed && pass < mostPasses; pass++ {
+		if in.installed != nil && slices.Equal(p.Hops, in.installed.Hops) {
+			break
+		}
+		in.installed = p
+		if p, trimmed, err = b.attempt(ctx, in); err != nil {
+			return in.installed, nil //nolint:nilerr // the pass before gave a verified plan
+		}
+	}
+	return p, err
+}
+
+// attempt makes a plan that keeps off the avoided elements, unless that costs an ingress.
+func (b *batch) attempt(ctx context.Context, in *intent) (p *mpte.Plan, trimmed bool, err error) {
 	careful := in.clone()
-	p, err := b.realise(ctx, careful, b.Avoid)
+	p, err = b.realise(ctx, careful, b.Avoid)
+	trimmed = careful.trimmed
 	if len(b.Avoid) > 0 && (err != nil || len(careful.sources) < len(in.sources)) {
 		// The avoided elements may be what a strict slack or a small MSD needs.
 		plain := in.clone()
 		if other, otherErr := b.realise(ctx, plain, nil); err != nil || otherErr == nil && len(plain.sources) > len(careful.sources) {
-			p, err = other, otherErr
+			p, trimmed, err = other, trimmed || plain.trimmed, otherErr
 		}
 	}
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	b.noteAvoided(p)
-	return p, nil
+	return p, trimmed, nil
 }
 
 // realise makes a plan of an intent, from which it removes what cannot be served.

@@ -41,7 +41,7 @@ func (b *batch) measure(in *intent, avoid []mpte.Element) dag.Distances {
 	b.restrict(in, avoid)
 	return b.builder.Measure(dag.Problem{
 		Cost: b.links.cost, Ingresses: in.ingresses(), Egresses: in.egresses,
-		Slack: in.Slack, Strict: in.Strict && len(in.DAG) == 0, Preferred: b.prefer(b.Installed[in.Group()]),
+		Slack: in.Slack, Strict: in.Strict && len(in.DAG) == 0, Preferred: b.prefer(in.installed),
 	})
 }
 

@@ -65,12 +65,13 @@ func (b *batch) weigh(in *intent, d dag.DAG) {
 func (b *batch) encode(in *intent, links []graph.Link) (*mpte.Plan, []graph.Node) {
 	input := compile.Input{
 		Tunnel: in.Tunnel, Sources: in.sources, Junctions: in.junctions, Via: in.via,
-		KeepHeaviest: len(in.DAG) > 0, Preferred: b.prefer(b.Installed[in.Group()]),
+		KeepHeaviest: len(in.DAG) > 0, Preferred: b.prefer(in.installed),
 	}
 	for {
 		input.DAG = dag.New(b.g, links, b.links.cost, in.ingresses(), in.egresses)
 		b.weigh(in, input.DAG)
 		out := b.compiler.Compile(input)
+		in.trimmed = in.trimmed || len(out.Links) < input.DAG.Size()
 		if out.Plan == nil {
 			return nil, out.Stranded
 		}

@@ -59,7 +59,9 @@ func Explain(req Request, group mpte.TunnelName, p *mpte.Plan) (*Explanation, er
 	if p != nil {
 		x.used = set(b.linksOf(p))
 	}
-	x.dag = dag.New(b.g, x.used, b.g.Costs(in.Metric), in.ingresses(), in.egresses)
+	costs := b.g.Costs(in.Metric)
+	alive := slices.DeleteFunc(slices.Clone(x.used), func(l graph.Link) bool { return costs[l] == graph.Far })
+	x.dag = dag.New(b.g, alive, costs, in.ingresses(), in.egresses)
 	return &Explanation{Pairs: x.pairs(), Links: x.omissions()}, nil
 }
 

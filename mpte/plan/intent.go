@@ -28,6 +28,9 @@ type intent struct {
 	excludeNodes, junctions            []graph.Node
 	excludeLinks                       []mpte.LinkName
 
+	installed *mpte.Plan // whose links are preferred; may be nil
+
+	trimmed bool // by router limits
 	notes   []string
 	partial bool
 }
@@ -81,7 +84,7 @@ func (in *intent) dropIngress(n graph.Node, cause *Error) error {
 }
 
 func (b *batch) resolve(group mpte.TunnelName) (*intent, error) {
-	in := &intent{Tunnel: b.groups[group][0], members: b.groups[group], accepted: b.Accepted}
+	in := &intent{Tunnel: b.groups[group][0], members: b.groups[group], accepted: b.Accepted, installed: b.Installed[group]}
 	for _, step := range []func(*intent) error{b.resolveConstraints, b.resolveIngresses, b.resolveEgresses, b.resolveJunctions, b.resolveDAG} {
 		if err := step(in); err != nil {
 			return nil, err
@@ -92,11 +95,11 @@ func (b *batch) resolve(group mpte.TunnelName) (*intent, error) {
 
 // node resolves a name under a key. A name that was once valid is no longer bad input.
 func (b *batch) node(t *mpte.Tunnel, key string, ref mpte.NodeRef) (graph.Node, *Error) {
-	node, err := b.Topology.ResolveNode(ref)
+	n, err := b.resolveNode(ref)
 	if err != nil {
-		return graph.None, &Error{Tunnel: t.Name, Key: key, Value: string(ref), Invalid: !b.Accepted, Err: err}
+		return n, &Error{Tunnel: t.Name, Key: key, Value: string(ref), Invalid: !b.Accepted, Err: err}
 	}
-	return b.index(node.Name), nil
+	return n, nil
 }
 
 func (b *batch) index(name mpte.NodeID) graph.Node {

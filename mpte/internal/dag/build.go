@@ -58,6 +58,9 @@ func (b *Builder) Measure(p Problem) Distances {
 	for e, n := range p.Egresses {
 		b.toEgress[e].Start(graph.Backward, p.Cost, n)
 	}
+	if len(p.Ingresses) == 1 && len(p.Egresses) == 1 && !p.Slack.Any {
+		b.narrow(p)
+	}
 	var m Distances
 	best := graph.Far
 	for _, n := range p.Ingresses {
@@ -83,6 +86,14 @@ func (b *Builder) Measure(p Problem) Distances {
 	}
 	b.p, b.m = p, m
 	return m
+}
+
+// narrow confines the search to the only egress to the paths within the slack.
+func (b *Builder) narrow(p Problem) {
+	b.probe.Start(graph.Forward, p.Cost, p.Ingresses...)
+	if shortest := b.toEgress[0].Meet(b.probe); shortest < graph.Far {
+		b.toEgress[0].SettleToward(b.probe, graph.Cost(p.Slack.Bound(mpte.Cost(shortest))))
+	}
 }
 
 // Build returns the links of the DAG for the problem last measured, in which

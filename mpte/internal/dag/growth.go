@@ -139,21 +139,19 @@ func (d *growth) leads(from, to graph.Node) bool {
 
 // try adds a detour if it fits. A detour is a new link between two members, or
 // a walk between them over nodes that are not members.
-func (d *growth) try(detour []graph.Link) bool {
+func (d *growth) try(detour []graph.Link) {
 	var length graph.Cost
 	d.stamp++
 	for _, l := range detour {
 		if d.mark[d.g.To[l]] == d.stamp {
-			return false
+			return
 		}
 		d.mark[d.g.To[l]] = d.stamp
 		length += d.cost[l]
 	}
-	if !d.fits(d.g.From[detour[0]], d.g.To[detour[len(detour)-1]], length) {
-		return false
+	if d.fits(d.g.From[detour[0]], d.g.To[detour[len(detour)-1]], length) {
+		d.add(detour)
 	}
-	d.add(detour)
-	return true
 }
 
 func (d *growth) add(detour []graph.Link) {

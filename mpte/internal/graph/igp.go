@@ -24,9 +24,16 @@ func (p *IGPPaths) EndWith(root, to Node, length Cost, n int) bool {
 		p.ahead.Admit = func(l Link, _ Node, _ Cost) bool { return g.From[l] == root || !g.Overloaded[g.From[l]] }
 	}
 	p.behind.Start(Backward, g.IGP, to)
-	p.behind.Admit = func(_ Link, m Node, _ Cost) bool { return m == root || !g.Overloaded[m] }
+	shorter := false
+	p.behind.Admit = func(_ Link, m Node, dist Cost) bool {
+		if shorter || m != root && g.Overloaded[m] {
+			return false
+		}
+		shorter = dist+p.ahead.Dist[m] < length
+		return !shorter
+	}
 	p.behind.SettleToward(p.ahead, length)
-	return p.behind.Dist[root] == length && p.lastLinks(to) == n
+	return !shorter && p.behind.Dist[root] == length && p.lastLinks(to) == n
 }
 
 // lastLinks counts the links into to on the shortest paths that behind has found.

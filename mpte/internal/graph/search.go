@@ -81,17 +81,32 @@ func (s *Search) expand(n Node) {
 	}
 }
 
+// stepEither advances whichever of two searches has reached fewer nodes.
+func (s *Search) stepEither(opposite *Search) Node {
+	if len(s.touched) <= len(opposite.touched) {
+		return s.Next(Far)
+	}
+	return opposite.Next(Far)
+}
+
+// Meet runs s and an opposite search, both just started, until it knows the distance between their roots.
+func (s *Search) Meet(opposite *Search) Cost {
+	best := Far
+	for s.heap.Len() > 0 && opposite.heap.Len() > 0 && s.heap.Least()+opposite.heap.Least() <= best {
+		if n := s.stepEither(opposite); n != None {
+			best = min(best, s.Dist[n]+opposite.Dist[n])
+		}
+	}
+	return best
+}
+
 // SettleToward ends s, having settled every node on a path no longer than limit
 // between its roots and those of an opposite search. Each search covers about half
 // of that length, and s then keeps to what the other has seen. On a well-connected
 // network that is far less work than Settle.
 func (s *Search) SettleToward(opposite *Search, limit Cost) {
 	for s.heap.Len() > 0 && opposite.heap.Len() > 0 && s.heap.Least()+opposite.heap.Least() <= limit {
-		if len(s.touched) <= len(opposite.touched) {
-			s.Next(Far)
-		} else {
-			opposite.Next(Far)
-		}
+		s.stepEither(opposite)
 	}
 	for s.heap.Len() > 0 && s.heap.Least() <= limit {
 		if dist, n := s.heap.Pop(); dist == s.Dist[n] && dist+opposite.Dist[n] <= limit {
