@@ -1,0 +1,5 @@
+//go:build !soak
+
+package system
+
+const kills = 3
