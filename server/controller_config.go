@@ -40,7 +40,7 @@ type ControllerConfig struct {
 	Rollout rollout.Config
 }
 
-// MemoryState, as a controller's State, keeps nothing across a restart.
+// MemoryState is the State that keeps nothing across a restart.
 const MemoryState = "memory"
 
 // DefaultControllerConfig lacks only the BGP side.

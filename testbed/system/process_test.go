@@ -108,10 +108,8 @@ func newProcess(t *testing.T, role string) *process {
 	return p
 }
 
-func (p *process) write(name, format string, args ...any) string {
-	path := filepath.Join(p.dir, name)
-	must(p.t, os.WriteFile(path, fmt.Appendf(nil, format, args...), 0o600))
-	return path
+func (p *process) write(name, format string, args ...any) {
+	must(p.t, os.WriteFile(filepath.Join(p.dir, name), fmt.Appendf(nil, format, args...), 0o600))
 }
 
 func (p *process) start() {
