@@ -3,12 +3,14 @@ package server
 import (
 	"context"
 	"errors"
+	"net"
 	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/agent"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
@@ -22,6 +24,9 @@ type Agent struct {
 	bgp  *bgpSpeaker
 	core *agent.Agent
 	host agentHost
+
+	status       func() agentstatus.Status
+	statusSocket net.Listener // nil if there is none
 }
 
 // agentHost is a data plane with all that it needs around it.
@@ -42,26 +47,47 @@ func NewAgent(config AgentConfig, log logrus.FieldLogger) (*Agent, error) {
 	if err != nil {
 		return nil, err
 	}
-	host, err := newUDPHost(config, self, log)
-	if err != nil {
+	a := &Agent{}
+	if config.StatusSocket != "" {
+		if a.statusSocket, err = agentstatus.Listen(config.StatusSocket); err != nil {
+			return nil, err
+		}
+	}
+	if a.host, err = newHost(config, self, log); err != nil {
+		a.closeStatus()
 		return nil, err
 	}
-	speaker, err := newBGP(config.BGPConfig, agentRole, log, host.families()...)
-	if err != nil {
-		host.close()
+	steering := config.Steering.table(self)
+	if a.bgp, err = newBGP(config.BGPConfig, agentRole, log, append(a.host.families(), steering.Families()...)...); err != nil {
+		a.host.close()
+		a.closeStatus()
 		return nil, err
 	}
+	plane := &recordedPlane{DataPlane: a.host.plane()}
+	a.status = func() agentstatus.Status { return plane.status(config) }
 	restart := config.GracefulRestart.timers()
-	core := agent.New(agent.Config{
-		Self: self, Speaker: speaker, Plane: host.plane(), Log: log,
+	a.core = agent.New(agent.Config{
+		Self: self, Speaker: a.bgp, Plane: plane, Log: log, Steering: steering,
 		DynamicBSIDs: config.DynamicBSIDs, Retain: restart.Time + restart.LongLived, Settle: settleTime,
 	})
-	return &Agent{bgp: speaker, core: core, host: host}, nil
+	return a, nil
+}
+
+func (a *Agent) closeStatus() {
+	if a.statusSocket != nil {
+		a.statusSocket.Close()
+	}
 }
 
 // Run serves until ctx ends. Stopping withdraws nothing: to its peers, it is a graceful restart.
 func (a *Agent) Run(ctx context.Context) error {
 	defer a.bgp.Close()
+	var answering sync.WaitGroup
+	defer answering.Wait()
+	defer a.closeStatus()
+	if a.statusSocket != nil {
+		answering.Go(func() { agentstatus.Serve(a.statusSocket, a.status) })
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	if err := a.host.start(ctx, a); err != nil {

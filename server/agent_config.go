@@ -19,9 +19,17 @@ type AgentConfig struct {
 	// Node is this node in the network. The default is the one that has the router ID.
 	Node mpte.NodeRef `yaml:"node"`
 
-	// DataPlane is "udp", the default.
-	DataPlane string    `yaml:"dataplane"`
-	UDP       UDPConfig `yaml:"udp"`
+	// DataPlane is "udp", the default, or "linux".
+	DataPlane string      `yaml:"dataplane"`
+	UDP       UDPConfig   `yaml:"udp"`
+	Linux     LinuxConfig `yaml:"linux"`
+	// IGP says who installs the kernel's routes to other nodes: "external", the
+	// default; "frr", from which the node is then learnt; or "builtin", the agent.
+	IGP      string         `yaml:"igp"`
+	FRR      FRRConfig      `yaml:"frr"`
+	Steering SteeringConfig `yaml:"steering"`
+	// StatusSocket, if set, is the Unix socket that `mpte agent status` reads.
+	StatusSocket string `yaml:"status-socket"`
 	// DynamicBSIDs is where the agent chooses a label for a policy that is given none.
 	DynamicBSIDs mpte.LabelBlock `yaml:"dynamic-bsids"`
 }
@@ -34,6 +42,9 @@ type UDPConfig struct {
 	ReservedLabels mpte.LabelBlock `yaml:"reserved-labels"`
 	// StaticTopology keeps Node SID routes from following other nodes' link state.
 	StaticTopology bool `yaml:"static-topology"`
+	// TUN, if set, names a device by which the host's IP traffic enters and leaves tunnels.
+	TUN string `yaml:"tun"`
+	MTU uint16 `yaml:"mtu"`
 }
 
 // UDPLink is the two sockets of a link.
@@ -56,8 +67,10 @@ func LoadAgentConfig(path string) (AgentConfig, error) {
 	}
 	dir := filepath.Dir(path)
 	c.resolvePaths(dir)
-	if c.Network != "" && !filepath.IsAbs(c.Network) {
-		c.Network = filepath.Join(dir, c.Network)
+	for _, p := range []*string{&c.Network, &c.FRR.Socket, &c.StatusSocket} {
+		if *p != "" && !filepath.IsAbs(*p) {
+			*p = filepath.Join(dir, *p)
+		}
 	}
 	_, err := c.resolve()
 	return c, err
@@ -68,15 +81,21 @@ func (c *AgentConfig) resolve() (*mpte.Node, error) {
 	if err := c.Validate(); err != nil {
 		return nil, err
 	}
+	if err := c.resolveHost(); err != nil {
+		return nil, err
+	}
 	if c.DynamicBSIDs == nil {
 		c.DynamicBSIDs = defaultDynamicBSIDs
 	}
-	if c.DataPlane != "" && c.DataPlane != "udp" {
-		return nil, c.Position.Errorf("dataplane", "%q is not a data plane: write udp", c.DataPlane)
+	if c.DataPlane == planeLinux && c.IGP != igpBuiltin && !c.hasNetwork() {
+		return &mpte.Node{RouterID: c.RouterID}, nil
 	}
 	self, err := c.findSelf()
 	if err != nil {
 		return nil, err
+	}
+	if err := c.checkAddresses(self); err != nil || c.DataPlane == planeLinux {
+		return self, err
 	}
 	return self, c.checkUDPLinks(self)
 }

@@ -1,7 +1,7 @@
 //go:build linux
 
 // Package netnstest gives tests network namespaces, and packets to send through
-// them, inside the virtual machine of "make test-kernel".
+// them. It makes namespaces only in the virtual machine of "make test-kernel".
 package netnstest
 
 import (
@@ -40,10 +40,16 @@ type Namespace struct {
 func Own(tb testing.TB) *Namespace {
 	tb.Helper()
 	RequireGuest(tb)
-	handle, err := netns.GetFromPid(os.Getpid())
+	return OfProcess(tb, os.Getpid())
+}
+
+// OfProcess returns the namespace of a process that the test has started.
+func OfProcess(tb testing.TB, pid int) *Namespace {
+	tb.Helper()
+	handle, err := netns.GetFromPid(pid)
 	Must(tb, err)
 	tb.Cleanup(func() { handle.Close() })
-	return &Namespace{Name: fmt.Sprint(os.Getpid()), tb: tb, handle: handle}
+	return &Namespace{Name: fmt.Sprint(pid), tb: tb, handle: handle}
 }
 
 // New makes a namespace.

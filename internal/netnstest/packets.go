@@ -16,10 +16,12 @@ import (
 // marker ends every packet that UDP makes, so that it can be told under any encapsulation.
 var marker = []byte("mpte test packet")
 
+// DiscardPort is where UDP sends to.
+const DiscardPort = 9
+
 // UDP returns an IPv4 or IPv6 packet. Its UDP checksum is not filled in.
 func UDP(from, to netip.Addr) []byte {
-	const discard = 9
-	udp := slices.Concat([]byte{0x30, 0x39, 0, discard, 0, byte(8 + len(marker)), 0, 0}, marker)
+	udp := slices.Concat([]byte{0x30, 0x39, 0, DiscardPort, 0, byte(8 + len(marker)), 0, 0}, marker)
 	if to.Is6() {
 		return IPv6(from, to, 0, unix.IPPROTO_UDP, udp)
 	}
@@ -40,17 +42,18 @@ func IPv6(from, to netip.Addr, flowLabel uint32, next uint8, payload []byte) []b
 	return slices.Concat(header, []byte{next, 64}, from.AsSlice(), to.AsSlice(), payload)
 }
 
-// Nth returns address number n of a prefix that has at least 16 bits to spare.
+// Nth returns address number n of a prefix that has room for it.
 func Nth(prefix netip.Prefix, n int) netip.Addr {
 	b := prefix.Addr().AsSlice()
-	binary.BigEndian.PutUint16(b[len(b)-2:], uint16(n))
+	low := b[len(b)-4:]
+	binary.BigEndian.PutUint32(low, binary.BigEndian.Uint32(low)+uint32(n))
 	addr, _ := netip.AddrFromSlice(b)
 	return addr
 }
 
 // Tap sends and sees frames on one interface.
 type Tap struct {
-	n      *Namespace
+	peer   net.HardwareAddr
 	socket int
 	index  int
 }
@@ -58,7 +61,7 @@ type Tap struct {
 // Tap starts keeping the frames that arrive on a device.
 func (n *Namespace) Tap(device string) *Tap {
 	n.tb.Helper()
-	t := &Tap{n: n}
+	t := &Tap{}
 	Must(n.tb, n.Do(func() error {
 		link, err := net.InterfaceByName(device)
 		if err != nil {
@@ -81,15 +84,24 @@ func networkOrder(v uint16) uint16 {
 	return binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, v))
 }
 
-// PeerMAC is the address that Send writes to. A test gives it to the far end of the link.
-const PeerMAC = "02:00:00:00:00:01"
+// Towards makes Send address its frames to a device of another namespace.
+func (t *Tap) Towards(n *Namespace, device string) *Tap {
+	n.tb.Helper()
+	Must(n.tb, n.Do(func() error {
+		link, err := net.InterfaceByName(device)
+		if err == nil {
+			t.peer = link.HardwareAddr
+		}
+		return err
+	}))
+	return t
+}
 
 // Send sends a frame. On veth links the kernel has forwarded it as far as it
 // goes when Send returns, unless it waits for a neighbour or the CPU is busy.
 func (t *Tap) Send(etherType uint16, packet []byte) error {
-	mac, _ := net.ParseMAC(PeerMAC)
-	to := &unix.SockaddrLinklayer{Ifindex: t.index, Protocol: networkOrder(etherType), Halen: uint8(len(mac))}
-	copy(to.Addr[:], mac)
+	to := &unix.SockaddrLinklayer{Ifindex: t.index, Protocol: networkOrder(etherType), Halen: uint8(len(t.peer))}
+	copy(to.Addr[:], t.peer)
 	return unix.Sendto(t.socket, packet, 0, to)
 }
 

@@ -119,7 +119,7 @@ func (m *Machine) chooseVersion(g *group) *Target {
 	// An old version leaves by itself unless an ingress is stuck on it.
 	leaving := len(versions) > 1 || len(versions) == 1 && g.stable == nil
 	stuck := slices.ContainsFunc(g.entries, func(e *entry) bool {
-		return e.Role == mpte.RoleIngress && e.advertised() && (e.progress == stranded || e.failed)
+		return e.Role == mpte.RoleIngress && e.advertised() && (e.progress == stranded || e.failed || e.progress == unwanted && m.needed(g)[e.Key])
 	})
 	if !leaving || stuck || worst < intact {
 		fits := func(desperate bool) int {

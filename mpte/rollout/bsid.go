@@ -108,13 +108,14 @@ func (m *Machine) globalLabelFits(g *group, t *Target) bool {
 	return true
 }
 
-// relabel replaces a BSID that e's node says is taken, and reports whether it could.
+// relabel replaces a BSID that e's node says is taken, and reports whether it
+// could. A version that carries traffic gives up its global label at that node.
 func (m *Machine) relabel(e *entry) bool {
 	g := e.group
 	if e.Role == mpte.RoleJunction && (g.goal == nil || e.Key.Color != g.goal.Color) {
 		return false
 	}
-	if g.rolling() && g.goal.BSIDs == mpte.BSIDGlobal && e.Key.Color == g.goal.Color && (g.stable == nil || g.stable.Color != g.goal.Color) {
+	if g.rolling() && g.goal.BSIDs == mpte.BSIDGlobal && e.Role == mpte.RoleJunction && g.unused(g.goal) {
 		return m.relabelVersion(e)
 	}
 	old := *e
@@ -129,6 +130,18 @@ func (m *Machine) relabel(e *entry) bool {
 	return true
 }
 
+// unused reports whether t's version is a new one, to which no ingress has switched.
+func (g *group) unused(t *Target) bool {
+	for _, e := range g.entries {
+		for c := range e.contents() {
+			if e.Role == mpte.RoleIngress && c.Version == t.Version {
+				return false
+			}
+		}
+	}
+	return g.stable == nil || g.stable.Color != t.Color
+}
+
 // relabelVersion starts a new version again, since all its junctions share the label that e cannot have.
 func (m *Machine) relabelVersion(e *entry) bool {
 	g := e.group
@@ -140,5 +153,6 @@ func (m *Machine) relabelVersion(e *entry) bool {
 		g.pending = g.goal
 	}
 	m.abandon(g)
+	m.expired(e)
 	return true
 }

@@ -58,8 +58,8 @@ func (m *Machine) needed(g *group) map[mpte.PathKey]bool {
 }
 
 func (m *Machine) withdraw(e *entry) {
+	e.failed, e.fault = false, ""
 	m.set(e, Content{Version: e.Sent.Version})
-	e.fault = ""
 	m.logEntry(EventWithdrawn, e, "withdrawn")
 }
 

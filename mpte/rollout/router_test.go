@@ -96,8 +96,9 @@ func (r *router) install(path mpte.CandidatePath) {
 		r.report(key, &report)
 		return
 	}
+	// Only an update is taken up late. A new policy has its BSID at once.
+	r.lingering = slices.DeleteFunc(r.lingering, func(p *installed) bool { return p.BSID == path.BSID && (old == nil || p.PathKey != key) })
 	r.remove(key)
-	r.lingering = slices.DeleteFunc(r.lingering, func(p *installed) bool { return p.BSID == path.BSID && p.PathKey != key })
 	r.policies[key] = &installed{CandidatePath: path, group: r.world.groupOf(key), ingress: !r.world.cfg.Colors.Contains(key.Color)}
 	r.bound[path.BSID] = key
 	delete(r.lost, path.BSID)

@@ -38,7 +38,7 @@ const exitMarker = "vmexec: exit status "
 // modules are loaded in this order.
 var modules = []string{
 	"net/ipv4/ip_tunnel.ko", "net/mpls/mpls_gso.ko", "net/mpls/mpls_router.ko", "net/mpls/mpls_iptunnel.ko",
-	"drivers/net/veth.ko", "drivers/net/tun.ko",
+	"drivers/net/veth.ko", "drivers/net/tun.ko", "net/llc/llc.ko", "net/802/stp.ko", "net/bridge/bridge.ko",
 }
 
 func main() {

@@ -29,6 +29,9 @@ type Config struct {
 	Log           logrus.FieldLogger
 }
 
+// DefaultMSD suits a node that states none. The kernel can push more, at the cost of fewer next hops.
+const DefaultMSD = 10
+
 // The defaults.
 const (
 	defaultProtocol = 210

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -47,7 +48,8 @@ func openKernel() (*netlinkKernel, error) {
 		return nil, fmt.Errorf("opening netlink: %w", err)
 	}
 	events, err := nl.Subscribe(unix.NETLINK_ROUTE,
-		unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_MPLS_ROUTE)
+		unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR,
+		unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_MPLS_ROUTE)
 	if err != nil {
 		requests.Close()
 		return nil, fmt.Errorf("opening netlink: %w", err)
@@ -149,8 +151,13 @@ func (*netlinkKernel) running() (map[int]bool, error) {
 	return running, err
 }
 
+// sysctlPath reads a name as sysctl(8) does: a dot in an interface's name is written as a slash.
+func sysctlPath(name string) string {
+	return "/proc/sys/" + strings.NewReplacer(".", "/", "/", ".").Replace(name)
+}
+
 func (*netlinkKernel) sysctl(name string) (int, error) {
-	text, err := os.ReadFile("/proc/sys/" + strings.ReplaceAll(name, ".", "/"))
+	text, err := os.ReadFile(sysctlPath(name))
 	if err != nil {
 		return 0, err
 	}
@@ -174,5 +181,34 @@ func (k *netlinkKernel) watch(ctx context.Context, changed func()) error {
 				changed()
 			}
 		}
+	}
+}
+
+// follow calls rescan after each change that another makes, and when woken, until ctx ends.
+func follow(ctx context.Context, k kernel, wake chan struct{}, rescan func()) error {
+	// The kernel announces neither the routes that it drops with an address, nor every dead hop.
+	const audit = 5 * time.Second
+	ended := make(chan error)
+	go func() { ended <- k.watch(ctx, func() { notify(wake) }) }()
+	tick := time.NewTicker(audit)
+	defer tick.Stop()
+	for {
+		select {
+		case err := <-ended:
+			return err
+		case <-wake:
+		case <-tick.C:
+		}
+		start := time.Now()
+		rescan()
+		// Resting as long as it worked keeps a busy routing table from taking a whole CPU.
+		time.Sleep(min(time.Since(start), time.Second))
+	}
+}
+
+func notify(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"reflect"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
@@ -62,37 +61,16 @@ func (p *Plane) Close() { p.kernel.close() }
 
 // Run follows the kernel's routes and links until ctx ends, and then calls Close.
 func (p *Plane) Run(ctx context.Context) error {
-	// The kernel announces neither the routes that it drops with an address, nor every dead hop.
-	const audit = 5 * time.Second
 	defer p.Close()
-	events, ended := make(chan struct{}, 1), make(chan error)
-	go func() { ended <- p.kernel.watch(ctx, func() { notify(events) }) }()
-	tick := time.NewTicker(audit)
-	defer tick.Stop()
-	for {
-		select {
-		case err := <-ended:
-			return err
-		case <-events:
-		case <-tick.C:
-		}
-		start := time.Now()
-		if err := p.rescan(); err != nil {
+	return follow(ctx, p.kernel, make(chan struct{}, 1), func() {
+		if err := p.Rescan(); err != nil {
 			p.config.Log.WithError(err).Warn("Cannot read the kernel's routes")
 		}
-		// Resting as long as it worked keeps a busy routing table from taking a whole CPU.
-		time.Sleep(min(time.Since(start), time.Second))
-	}
+	})
 }
 
-func notify(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
-func (p *Plane) rescan() error {
+// Rescan reads the kernel now. It is for use before Run, which does so by itself.
+func (p *Plane) Rescan() error {
 	v, err := readView(p.kernel, p.config)
 	if err != nil {
 		return err

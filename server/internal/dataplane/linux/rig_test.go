@@ -63,12 +63,12 @@ func (r *rig) wire() {
 	r.host.Sysctl("net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1", "net.ipv6.conf.default.accept_dad=0",
 		"net.mpls.platform_labels=100000", "net.mpls.conf.lo.input=1", "net.ipv6.conf.all.seg6_enabled=1", "net.ipv6.seg6_flowlabel=1")
 	r.host.IP(`link set lo up
-		link add in0 address %s up type veth peer in0 netns far
+		link add in0 up type veth peer in0 netns far
 		address add 10.9.0.1/24 dev in0
-		address add 2001:db8:9::1/64 dev in0`, netnstest.PeerMAC)
+		address add 2001:db8:9::1/64 dev in0`)
 	r.host.Sysctl("net.mpls.conf.in0.input=1")
 	r.far.IP("link set in0 up")
-	r.in = r.far.Tap("in0")
+	r.in = r.far.Tap("in0").Towards(r.host, "in0")
 	for i := range r.out {
 		r.host.IP(`link add out%[1]d up type veth peer out%[1]d netns far
 			address add 10.0.%[1]d.0/31 dev out%[1]d

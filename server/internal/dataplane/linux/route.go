@@ -20,8 +20,11 @@ type routeKey struct {
 	metric uint32
 }
 
-// routeMetric beats FRR's 20, so that a steered prefix wins over the same one from BGP.
-const routeMetric = 10
+// A steered prefix wins over the same one from an Underlay, or from FRR, whose metric is also 20.
+const (
+	routeMetric    = 10
+	underlayMetric = 20
+)
 
 func labelKey(label mpte.Label) routeKey { return routeKey{label: label} }
 

@@ -1,0 +1,123 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
+	"github.com/mpte-sr/gobgp-mpte/server"
+)
+
+func init() { register(groupTools, newBackupCommand, newRestoreCommand) }
+
+const stateUsage = "use the state `FILE` of a stopped controller, not the API"
+
+func newBackupCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "backup FILE|-",
+		Short:   "Save the controller's state",
+		Example: "  mpte backup mpte.backup\n  mpte backup mpte.backup --state /var/lib/mpte/mpte.db",
+		Args:    operands("FILE"),
+	}
+	state := cmd.Flags().String("state", "", stateUsage)
+	cmd.RunE = withAPI(func(cmd *cobra.Command, api apiClient, args []string) (err error) {
+		var backup bytes.Buffer
+		switch {
+		case *state == "":
+			err = fetchBackup(cmd.Context(), api, &backup)
+		case sameFile(*state, args[0]):
+			err = badInput(errors.New("the backup would replace the state file: choose another name"))
+		default:
+			err = server.BackupState(*state, &backup)
+		}
+		if err != nil {
+			return err
+		}
+		if args[0] == "-" {
+			_, err := backup.WriteTo(cmd.OutOrStdout())
+			return err
+		}
+		if err := replaceFile(args[0], backup.Bytes()); err != nil {
+			return fmt.Errorf("writing %s: %w", args[0], err)
+		}
+		printLine(cmd.OutOrStdout(), "wrote %s to %s", counted(backup.Len(), "byte"), args[0])
+		return nil
+	})
+	return cmd
+}
+
+func fetchBackup(ctx context.Context, api apiClient, into *bytes.Buffer) error {
+	stream, err := api.Backup(ctx, &pb.BackupRequest{})
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+	for stream.Receive() {
+		into.Write(stream.Msg().GetChunk())
+	}
+	return stream.Err()
+}
+
+func sameFile(a, b string) bool {
+	first, err1 := os.Stat(a)
+	second, err2 := os.Stat(b)
+	return err1 == nil && err2 == nil && os.SameFile(first, second)
+}
+
+// replaceFile leaves the old file whole unless the new one is.
+func replaceFile(path string, data []byte) error {
+	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
+		return os.WriteFile(path, data, 0o600) // a rename would replace the device or link itself
+	}
+	f, err := os.CreateTemp(filepath.Dir(path), ".mpte-*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(f.Name())
+	_, err = f.Write(data)
+	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return err
+	}
+	return os.Rename(f.Name(), path)
+}
+
+func newRestoreCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "restore FILE|-",
+		Short:   "Load a backup into a controller that has no tunnels",
+		Example: "  mpte restore mpte.backup\n  mpte restore mpte.backup --state /var/lib/mpte/mpte.db",
+		Args:    operands("FILE"),
+	}
+	state := cmd.Flags().String("state", "", stateUsage)
+	cmd.RunE = withAPI(func(cmd *cobra.Command, api apiClient, args []string) (err error) {
+		var backup []byte
+		if args[0] == "-" {
+			backup, err = io.ReadAll(cmd.InOrStdin())
+		} else {
+			backup, err = os.ReadFile(args[0])
+		}
+		if err != nil {
+			return badInput(err)
+		}
+		var tunnels int
+		if *state != "" {
+			tunnels, err = server.RestoreState(*state, bytes.NewReader(backup))
+		} else {
+			var resp *pb.RestoreResponse
+			resp, err = api.Restore(cmd.Context(), &pb.RestoreRequest{Backup: backup})
+			tunnels = int(resp.GetTunnels())
+		}
+		if err == nil {
+			printLine(cmd.OutOrStdout(), "restored %s", counted(tunnels, "tunnel"))
+		}
+		return err
+	})
+	return cmd
+}

@@ -1,0 +1,58 @@
+// Command embed-v3 is a program with a GoBGP v3 server of its own, to which it adds an MPTE controller.
+//
+//	go run ./examples/embed-v3 examples/gobgpd.toml
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"log"
+	"os"
+	"os/signal"
+
+	"github.com/osrg/gobgp/v3/pkg/config"
+	gobgp "github.com/osrg/gobgp/v3/pkg/server"
+
+	"github.com/mpte-sr/gobgp-mpte/plugin/gobgpv3"
+	"github.com/mpte-sr/gobgp-mpte/server"
+)
+
+func main() {
+	api := flag.String("api", "127.0.0.1:8479", "where to serve the MPTE API")
+	flag.Parse()
+	if err := run(flag.Arg(0), *api); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run(gobgpdFile, api string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	file, err := config.ReadConfigFile(gobgpdFile, "toml")
+	if err != nil {
+		return err
+	}
+	host := gobgp.NewBgpServer()
+	go host.Serve()
+	defer host.Stop()
+	if _, err := config.InitialConfig(ctx, host, file, false); err != nil {
+		return err
+	}
+	return runMPTE(ctx, host, api)
+}
+
+// runMPTE is all that a host has to add.
+func runMPTE(ctx context.Context, host *gobgp.BgpServer, api string) error {
+	speaker, err := gobgpv3.Attach(host)
+	if err != nil {
+		return err
+	}
+	c := server.DefaultControllerConfig()
+	c.Speaker, c.API, c.State = speaker, api, server.MemoryState
+	controller, err := server.NewController(c, nil)
+	if err == nil {
+		err = controller.Run(ctx)
+	}
+	return errors.Join(err, speaker.Detach())
+}

@@ -1,0 +1,96 @@
+//go:build linux && clab
+
+package clab_test
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
+	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
+	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/testbed/clab"
+	"github.com/mpte-sr/gobgp-mpte/testbed/clab/clabtest"
+)
+
+// deploy brings up a ready lab under a name of its own, and returns its namespaces.
+func deploy(t *testing.T, ready string) (*clab.Lab, map[*clab.Container]*netnstest.Namespace) {
+	containerlab := os.Getenv("CONTAINERLAB")
+	if containerlab == "" {
+		shareddata.Missing(t, "CONTAINERLAB, which make test-clab sets,")
+	}
+	options := readyLab(t, ready)
+	options.Name, options.Image = fmt.Sprint("mpte-test-", os.Getpid()), os.Getenv("MPTE_IMAGE")
+	options.Management = netip.MustParsePrefix("172.29.240.0/24")
+	lab, err := clab.New(options)
+	netnstest.Must(t, err)
+	dir := t.TempDir()
+	netnstest.Must(t, lab.Write(dir))
+	topology := filepath.Join(dir, lab.TopologyFile())
+	t.Cleanup(func() {
+		if left := run(t, "docker", "ps", "--all", "--quiet", "--filter", "name=clab-"+lab.Name); left != "" {
+			t.Errorf("containers outlive the lab: %s", left)
+		}
+	})
+	run(t, containerlab, "validate", "--topo", topology)
+	if _, err = output(containerlab, "deploy", "--topo", topology); err != nil && strings.Contains(err.Error(), "/proc/modules") {
+		t.Logf("CONTAINERLAB CANNOT DEPLOY on a kernel without loadable modules, so its files run on plain Docker: %v", err)
+		deployOnDocker(t, topology)
+	} else {
+		t.Cleanup(func() { run(t, containerlab, "destroy", "--cleanup", "--topo", topology) })
+		netnstest.Must(t, err)
+	}
+	spaces := map[*clab.Container]*netnstest.Namespace{}
+	for _, c := range lab.Containers() {
+		spaces[c] = netnstest.OfProcess(t, pidOf(t, lab.DockerName(c)))
+		t.Cleanup(func() {
+			if t.Failed() {
+				t.Logf("%s:\n%s", c.Name, run(t, "docker", "logs", "--tail", "15", lab.DockerName(c)))
+			}
+		})
+	}
+	netnstest.Await(t, func() error {
+		_, err := output("docker", "exec", lab.DockerName(lab.Controllers[0]), "mpte", "apply", "--wait", "-f", clab.ConfigDir+"/tunnels.yaml")
+		return err
+	})
+	return lab, spaces
+}
+
+func TestDeployAppendixA(t *testing.T) {
+	lab, spaces := deploy(t, "appendix-a")
+	drawn := clabtest.Split{
+		"A": {"B": 1, "C": 1, "D": 1}, "B": {"E": 1}, "C": {"B": 1, "D": 1, "F": 1, "G": 1}, "D": {"F": 1, "G": 1},
+		"E": {"H": 1}, "F": {"H": 1}, "G": {"H": 1},
+	}
+	service := lab.Services["as-drawn"]
+	path := clabtest.NewPath(t, lab, spaces, "A", "H")
+	path.WantSplit(t, service, 20_000, drawn)
+
+	host := lab.DockerName(lab.Router("A").Host)
+	for _, prefix := range service {
+		target := netnstest.Nth(prefix, 1).String()
+		run(t, "docker", "exec", host, "ping", "-c", "1", "-w", "30", "-s", "1400", target)
+		t.Log(run(t, "docker", "exec", host, "sh", "-ec", "iperf3 -n 20M -P 4 -c "+target+" >/tmp/out; tail -n 3 /tmp/out"))
+	}
+
+	run(t, "docker", "exec", lab.DockerName(&lab.Router("F").Container), "ip", "link", "set", lab.Router("F").Ports["C-F"], "down")
+	delete(drawn["C"], "F")
+	path.WantSplit(t, service, 20_000, drawn)
+
+	a := lab.Router("A")
+	t.Log(run(t, "docker", "exec", lab.DockerName(&a.Container), "mpte", "agent", "status", "--config", a.Config()))
+}
+
+func TestDeployTwoAreas(t *testing.T) {
+	lab, spaces := deploy(t, "two-areas")
+	core := func(first clabtest.Split) clabtest.Split {
+		first["ABR1"], first["P1"], first["P2"] = map[mpte.NodeID]float64{"P1": 3, "P2": 1}, map[mpte.NodeID]float64{"PE3": 1}, map[mpte.NodeID]float64{"PE3": 1}
+		return first
+	}
+	clabtest.NewPath(t, lab, spaces, "PE1", "PE3").WantSplit(t, lab.Services["pe1"], 8000, core(clabtest.Split{"PE1": {"ABR1": 1}}))
+	clabtest.NewPath(t, lab, spaces, "PE2", "PE3").WantSplit(t, lab.Services["pe2"], 8000, core(clabtest.Split{"PE2": {"ABR1": 1}}))
+}

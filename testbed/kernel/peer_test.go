@@ -1,0 +1,149 @@
+//go:build linux && kernel
+
+package kernel
+
+import (
+	"bytes"
+	"io"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/osrg/gobgp/v4/pkg/packet/bgp"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
+	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
+	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/nlri"
+	"github.com/mpte-sr/gobgp-mpte/testbed/clab"
+	"github.com/mpte-sr/gobgp-mpte/testbed/clab/clabtest"
+)
+
+// peer is another client of the reflector, which sends what our controller would not.
+type peer struct {
+	conn net.Conn
+	id   mpte.Originator
+}
+
+func dial(t *testing.T, l *lab) *peer {
+	conn, err := net.Dial("tcp", netip.AddrPortFrom(l.Reflectors[0].Management, 179).String())
+	netnstest.Must(t, err)
+	p := &peer{conn: conn, id: mpte.Originator{ASN: 65000, Address: l.Management.Addr().Next()}}
+	capabilities := []bgp.ParameterCapabilityInterface{bgp.NewCapFourOctetASNumber(uint32(p.id.ASN))}
+	for _, family := range []nlri.Family{nlri.IPv4Unicast, nlri.IPv6Unicast, nlri.SRPolicy4, nlri.SRPolicy6} {
+		capabilities = append(capabilities, bgp.NewCapMultiProtocol(bgp.Family(family)))
+	}
+	const noKeepalives = 0
+	open, err := bgp.NewBGPOpenMessage(uint16(p.id.ASN), noKeepalives, p.id.Address, []bgp.OptionParameterInterface{bgp.NewOptionParameterCapability(capabilities)})
+	netnstest.Must(t, err)
+	for _, message := range []*bgp.BGPMessage{open, bgp.NewBGPKeepAliveMessage()} {
+		data, err := message.Serialize()
+		netnstest.Must(t, err)
+		p.write(t, data)
+	}
+	drained := make(chan struct{})
+	go func() {
+		defer close(drained)
+		_, _ = io.Copy(io.Discard, conn) // it ends when conn is closed
+	}()
+	t.Cleanup(func() { conn.Close(); <-drained })
+	return p
+}
+
+func (p *peer) write(t *testing.T, message []byte) {
+	_, err := p.conn.Write(message)
+	netnstest.Must(t, err)
+}
+
+func (p *peer) advertise(t *testing.T, r nlri.Route) { p.write(t, nlri.EncodeUpdate(r)) }
+
+// colourSteering uses prefixes that only BGP tells A about.
+func (l tunnelLab) colourSteering(t *testing.T) {
+	e := l.Router("E")
+	prefixes := clab.Prefixes{netip.MustParsePrefix("203.0.113.0/24"), netip.MustParsePrefix("2001:db8:c0::/64")}
+	for i, prefix := range prefixes {
+		l.node("E").IP("route replace %s via %s", prefix, strings.Fields(l.node("E").IP("route get %s", e.Prefixes[i].Addr().Next()))[2+2*i])
+	}
+	// An endpoint is of one family, so routes of the other need a Color-Only type.
+	exact, endpoint := 0, e.Node.RouterID
+	if l.plane == mpte.SRv6 {
+		exact, endpoint = 1, e.Node.RouterID6
+	}
+	elsewhere := []netip.Addr{netip.MustParseAddr("192.0.2.77"), netip.MustParseAddr("2001:db8:77::1")}
+	announce := func(family int, nextHop netip.Addr, colors ...nlri.SteeringColor) {
+		l.peer.advertise(t, nlri.EncodeUnicast(prefixes[family], nextHop, colors...))
+	}
+	awaitSteered := func(want ...netip.Prefix) {
+		t.Helper()
+		l.awaitStatus(t, "A", func(s agentstatus.Status) bool {
+			return slices.Equal(want, slices.DeleteFunc(s.Policies[0].Prefixes, func(p netip.Prefix) bool { return !slices.Contains(prefixes[:], p) }))
+		})
+	}
+	announce(exact, endpoint, nlri.SteeringColor{Color: 99}, nlri.SteeringColor{Color: l.color})
+	announce(1-exact, elsewhere[1-exact], nlri.SteeringColor{Color: l.color, ColorOnly: 2})
+	awaitSteered(prefixes[:]...)
+	l.AwaitHops(t, prefixes, firstDAG)
+
+	announce(1-exact, elsewhere[1-exact], nlri.SteeringColor{Color: l.color, ColorOnly: 1})
+	awaitSteered(prefixes[exact])
+	announce(exact, endpoint)
+	awaitSteered()
+	if received, _ := l.Send(t, prefixes, 20); received > 0 {
+		t.Errorf("%d packets arrived although their routes have no policy", received)
+	}
+}
+
+// candidatePaths signals policies by hand, with a null endpoint that colour-only routes take.
+func (l tunnelLab) candidatePaths(t *testing.T) {
+	a, e := l.Router("A").Node, l.Router("E").Node
+	list := func(weight mpte.Weight, links ...mpte.LinkName) mpte.WeightedList {
+		list := mpte.WeightedList{Weight: weight}
+		for _, name := range links {
+			link := l.Network.Link(mpte.LinkID{Name: name, From: mpte.NodeID(name[:1])})
+			list.SIDs = append(list.SIDs, map[mpte.DataPlane]mpte.SID{mpte.MPLS: {Label: link.AdjSID}, mpte.SRv6: {Addr: link.EndX}}[l.plane])
+		}
+		if l.plane == mpte.SRv6 {
+			list.SIDs = append(list.SIDs, mpte.SID{Addr: e.End})
+		}
+		return list
+	}
+	signal := func(distinguisher mpte.Distinguisher, bsidIndex int, lists ...mpte.WeightedList) nlri.Key {
+		bsid, _ := a.BSID(l.plane, bsidIndex)
+		route, err := nlri.EncodePolicy(mpte.CandidatePath{
+			PathKey: mpte.PathKey{Distinguisher: distinguisher, Color: 70, Endpoint: netip.IPv4Unspecified()},
+			Headend: a.RouterID, Preference: mpte.Preference(distinguisher), BSID: bsid, Lists: lists,
+		}, l.peer.id)
+		netnstest.Must(t, err)
+		route.NextHop = l.peer.id.Address
+		for i, attribute := range route.Attributes {
+			// Our encoder writes neither a weight of 0 nor a list with no weight. So 200
+			// becomes 0, and 201 a sub-TLV of the same size that a receiver must skip.
+			value := bytes.ReplaceAll(attribute.Value, []byte{9, 6, 0, 0, 0, 0, 0, 200}, []byte{9, 6, 0, 0, 0, 0, 0, 0})
+			route.Attributes[i].Value = bytes.ReplaceAll(value, []byte{9, 6, 0, 0, 0, 0, 0, 201}, []byte{19, 6, 0, 0, 0, 0, 0, 1})
+		}
+		l.peer.advertise(t, route)
+		return route.Key
+	}
+	prefixes := l.service()
+	for _, prefix := range prefixes {
+		l.peer.advertise(t, nlri.EncodeUnicast(prefix, netnstest.Nth(prefix, 1), nlri.SteeringColor{Color: 70, ColorOnly: 1}))
+	}
+	worse := signal(100, 500, list(1, "A-B", "B-C", "C-E"))
+	better := signal(200, 501, list(201, "A-B", "B-D", "D-E"), list(3, "A-C", "C-E"), list(200, "A-C", "C-D", "D-E"))
+	l.WantSplit(t, prefixes, flows/2, clabtest.Split{"A": {"B": 1, "C": 3}, "B": {"D": 1}, "C": {"E": 1}, "D": {"E": 1}})
+
+	l.peer.write(t, nlri.EncodeWithdrawal(better))
+	l.AwaitHops(t, prefixes, clabtest.Split{"A": {"B": 1}, "B": {"C": 1}, "C": {"E": 1}})
+	signal(100, 502, list(1, "A-C", "C-E"))
+	l.AwaitHops(t, prefixes, clabtest.Split{"A": {"C": 1}, "C": {"E": 1}})
+	held := l.policyRoutes("A")
+	for index, want := range map[int]bool{500: false, 501: false, 502: true} {
+		if bsid, _ := a.BSID(l.plane, index); strings.Contains("\n"+held, "\n"+bsid.String()+" ") != want {
+			t.Errorf("a route for %v: want %t in\n%s", bsid, want, held)
+		}
+	}
+	l.peer.write(t, nlri.EncodeWithdrawal(worse))
+	l.awaitClean(t)
+}

@@ -1,0 +1,1 @@
+affinities: {red: 0}
