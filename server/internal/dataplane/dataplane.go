@@ -54,6 +54,9 @@ type Policy struct {
 	// Lists are all MPLS or all SRv6. None is empty or has weight 0. One that does
 	// not resolve is left out of forwarding, and the rest share its traffic.
 	Lists []mpte.WeightedList
+	// Standby is what the agent will ask for next if none of Lists resolves. A data
+	// plane that can should use it at that instant, without waiting to be asked.
+	Standby []mpte.WeightedList
 }
 
 // Steer sends the IP packets for a prefix into a policy. It has no effect while
