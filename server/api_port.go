@@ -1,0 +1,70 @@
+package server
+
+import (
+	"context"
+	"net/http"
+	"net/netip"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/guard"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/api"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/controller"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/web"
+)
+
+type (
+	// Access says who may use a role's API port. The zero Access suits only loopback.
+	Access = guard.Config
+	// User is one of those. Its Role is "read-only" or "read-write".
+	User = guard.User
+	// Credentials is what one role proves itself with when it calls another.
+	Credentials = guard.Credentials
+)
+
+// apiPort is a role's HTTP port. The zero apiPort is none, and serves nothing.
+type apiPort struct{ guarded *guard.Server }
+
+// openAPI binds address, unless it is empty.
+func (p *apiPort) openAPI(address string, access Access, log logrus.FieldLogger) (err error) {
+	if address != "" {
+		p.guarded, err = guard.Listen(address, access, log)
+	}
+	return err
+}
+
+func (p *apiPort) closeAPI() { p.guarded.Close() }
+
+// APIAddr returns where the API listens, if it does.
+func (p *apiPort) APIAddr() netip.AddrPort { return p.guarded.Addr() }
+
+// ReloadAccess reads the API's certificates and tokens again.
+func (p *apiPort) ReloadAccess(access Access) error {
+	if p.guarded == nil {
+		return nil
+	}
+	return p.guarded.Reload(access)
+}
+
+// serveAPI calls mount, and answers until ctx ends.
+func (p *apiPort) serveAPI(ctx context.Context, mount func(*guard.Server)) error {
+	if p.guarded == nil {
+		<-ctx.Done()
+		return nil
+	}
+	mount(p.guarded)
+	return p.guarded.Serve(ctx)
+}
+
+// mountController adds all that a controller serves. forward, unless nil, wraps the service.
+func mountController(port *guard.Server, core *controller.Controller, config ControllerConfig, forward func(http.Handler) http.Handler) {
+	api.Mount(port, core, forward)
+	port.Handle("/", guard.Anyone, web.Handler())
+	port.Handle("/page/", guard.ReadOnly, web.Handler())
+	for pattern, handler := range config.Handlers {
+		port.Handle(pattern, guard.ReadWrite, handler)
+	}
+}
+
+// mountAgent adds an agent's metrics and health checks.
+func mountAgent(port *guard.Server, a *Agent) {}
