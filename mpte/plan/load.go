@@ -2,7 +2,9 @@ package plan
 
 import (
 	"cmp"
+	"iter"
 	"slices"
+	"strconv"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
@@ -20,17 +22,24 @@ type Load struct {
 // weights divide it, busiest first. Traffic that enters another of the plans by
 // via is followed there. A nil plan is skipped.
 func Loads(t *mpte.Topology, plans ...*mpte.Plan) []Load {
-	plans = slices.DeleteFunc(slices.Clone(plans), func(p *mpte.Plan) bool { return p == nil })
-	f := flow{carried: map[mpte.LinkID]*Load{}, handed: map[entrance]float64{}}
-	for _, p := range usersFirst(plans) {
-		f.pour(p)
+	var r Reservations
+	for i, p := range plans {
+		r.Set(mpte.TunnelName(strconv.Itoa(i)), p)
 	}
-	loads := make([]Load, 0, len(f.carried))
-	for id, load := range f.carried {
-		if link := t.Link(id); link != nil && link.Bandwidth > 0 {
-			load.Utilization = float64(load.Bandwidth / link.Bandwidth)
+	return r.Loads(t)
+}
+
+// Loads returns what is reserved on each link of t, busiest first.
+func (r *Reservations) Loads(t *mpte.Topology) []Load {
+	loads := make([]Load, 0, len(r.links))
+	for id := range r.links {
+		if link := t.Link(id); link != nil {
+			load := Load{Link: id.Name, From: id.From, To: link.To, Bandwidth: r.On(id)}
+			if link.Bandwidth > 0 {
+				load.Utilization = float64(load.Bandwidth / link.Bandwidth)
+			}
+			loads = append(loads, load)
 		}
-		loads = append(loads, *load)
 	}
 	slices.SortFunc(loads, func(a, b Load) int {
 		return cmp.Or(cmp.Compare(b.Utilization, a.Utilization), cmp.Compare(b.Bandwidth, a.Bandwidth), cmp.Compare(a.From, b.From), cmp.Compare(a.Link, b.Link))
@@ -46,71 +55,83 @@ func PeakUtilization(loads []Load) (peak float64) {
 	return peak
 }
 
-// entrance is a policy: that of a tunnel at its ingress, or with no tunnel a junction.
+// entrance is the policy of a tunnel at one of its ingresses.
 type entrance struct {
 	tunnel mpte.TunnelName
 	node   mpte.NodeID
 }
 
+// flow is where a plan's traffic goes, in bit/s. Its maps are nil if there is none.
 type flow struct {
-	carried map[mpte.LinkID]*Load
-	handed  map[entrance]float64 // what lists have sent to each policy
+	links  map[mpte.LinkID]float64
+	handed map[entrance]float64 // to other tunnels
 }
 
-func (f *flow) pour(p *mpte.Plan) {
-	for _, policy := range slices.Backward(p.Policies) {
-		at := entrance{policy.Tunnel, policy.Headend.Name}
-		rate, sum := f.handed[at], weightSum(policy)
-		delete(f.handed, at)
+// pour follows the traffic of p, with what other groups hand to it, through its signalled weights.
+func pour(p *mpte.Plan, received ledger[entrance]) (f flow) {
+	if p.Bandwidth == 0 && len(received) == 0 {
+		return f
+	}
+	atJunction := map[mpte.NodeID]float64{}
+	for i := len(p.Policies) - 1; i >= 0; i-- {
+		policy := &p.Policies[i]
+		rate := atJunction[policy.Headend.Name]
 		if policy.Role == mpte.RoleIngress {
-			rate += policy.Share * float64(p.Bandwidth)
+			rate = policy.Share*float64(p.Bandwidth) + received[entrance{policy.Tunnel, policy.Headend.Name}].sum
 		}
-		if rate == 0 {
+		if rate <= 0 {
 			continue
 		}
-		for _, list := range policy.Lists {
+		if f.links == nil {
+			f.links = make(map[mpte.LinkID]float64, len(p.Hops))
+		}
+		sum := weightSum(*policy)
+		for j := range policy.Lists {
+			list := &policy.Lists[j]
 			part := rate * float64(list.Weight) / sum
 			for _, hop := range list.Hops {
-				if f.carried[hop.ID()] == nil {
-					f.carried[hop.ID()] = &Load{Link: hop.Link, From: hop.From, To: hop.To}
-				}
-				f.carried[hop.ID()].Bandwidth += mpte.Bandwidth(part * hop.Share)
+				f.links[hop.ID()] += part * hop.Share
 			}
-			if list.Junction || list.Via != "" {
+			if list.Junction {
+				atJunction[list.To] += part
+			} else if list.Via != "" {
+				if f.handed == nil {
+					f.handed = map[entrance]float64{}
+				}
 				f.handed[entrance{list.Via, list.To}] += part
 			}
 		}
 	}
+	return f
 }
 
-// usersFirst orders plans so that each comes before those that it enters by via.
-func usersFirst(plans []*mpte.Plan) []*mpte.Plan {
-	byTunnel := map[mpte.TunnelName]*mpte.Plan{}
-	for _, p := range plans {
-		for _, policy := range p.Policies {
-			if policy.Role == mpte.RoleIngress {
-				byTunnel[policy.Tunnel] = p
+// cover raises f to other wherever that is more, and may take over its maps.
+func (f *flow) cover(other flow) {
+	f.links, f.handed = larger(f.links, other.links), larger(f.handed, other.handed)
+}
+
+func larger[K comparable](into, other map[K]float64) map[K]float64 {
+	if into == nil {
+		return other
+	}
+	for key, rate := range other {
+		into[key] = max(into[key], rate)
+	}
+	return into
+}
+
+// tunnelsOf yields the tunnels that have an ingress policy in plans, some more than once.
+func tunnelsOf(plans []*mpte.Plan) iter.Seq[mpte.TunnelName] {
+	return func(yield func(mpte.TunnelName) bool) {
+		var last mpte.TunnelName
+		for _, p := range plans {
+			for i := range p.Policies {
+				if name := p.Policies[i].Tunnel; name != "" && name != last {
+					if last = name; !yield(name) {
+						return
+					}
+				}
 			}
 		}
 	}
-	var order []*mpte.Plan
-	seen := map[*mpte.Plan]bool{nil: true}
-	var visit func(*mpte.Plan)
-	visit = func(p *mpte.Plan) {
-		if seen[p] {
-			return
-		}
-		seen[p] = true
-		for _, policy := range p.Policies {
-			for _, list := range policy.Lists {
-				visit(byTunnel[list.Via])
-			}
-		}
-		order = append(order, p)
-	}
-	for _, p := range plans {
-		visit(p)
-	}
-	slices.Reverse(order)
-	return order
 }
