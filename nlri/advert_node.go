@@ -107,7 +107,8 @@ func (n *NodeAdvert) readAttribute(b []byte) error {
 	return err
 }
 
-// readBlock adds to block, since OSPF producers may send a TLV for each range.
+// readBlock adds to block, since OSPF producers may send a TLV for each
+// range. It joins ranges that follow on.
 func readBlock(block *mpte.LabelBlock, v []byte) bool {
 	if len(v) < 2 {
 		return false
@@ -125,7 +126,11 @@ func readBlock(block *mpte.LabelBlock, v []byte) bool {
 			if first < mpte.MinLabel || first+size-1 > mpte.MaxLabel {
 				return false
 			}
-			*block = append(*block, mpte.LabelRange{First: first, Last: first + size - 1})
+			if last := len(*block) - 1; last >= 0 && (*block)[last].Last+1 == first {
+				(*block)[last].Last += size
+			} else {
+				*block = append(*block, mpte.LabelRange{First: first, Last: first + size - 1})
+			}
 		}
 		v = rest
 	}
