@@ -140,5 +140,6 @@ type labNode struct {
 	agent *agent.Agent
 }
 
+func (n labNode) SetStalled(func() bool)        {}
 func (n labNode) Synchronised() <-chan struct{} { return n.agent.Synchronised() }
 func (n labNode) Held() (routes, policies int)  { return n.agent.Held(), len(n.Counters().Policies) }

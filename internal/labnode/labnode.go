@@ -22,6 +22,9 @@ type Node interface {
 	// SetDeliver names the receiver of the packets that leave a tunnel here.
 	SetDeliver(func(packet []byte))
 	SetObserver(Observer)
+	// SetStalled names a function that reports whether the node's probes are still
+	// waiting for the CPU. It must be called before the agent runs.
+	SetStalled(func() bool)
 
 	// Synchronised is closed once the node has installed a peer's initial routes.
 	Synchronised() <-chan struct{}
@@ -35,4 +38,7 @@ type Observer interface {
 	// Arrived is called for a packet that has crossed a link. False discards it.
 	Arrived(link mpte.LinkID, packet []byte) bool
 	Dropped(node mpte.NodeID, cause string, packet []byte)
+	// Probing is given +1 when a probe from initiator, or an answer to it, is put
+	// on a link, and -1 when the node at the other end has dealt with it.
+	Probing(initiator netip.Addr, change int)
 }

@@ -59,11 +59,12 @@ type Lab struct {
 	Controller *server.Controller
 	Reflector  *server.Reflector
 
-	options Options
-	roles   []*role // the reflector and the controller
-	failed  chan error
-	control sync.Mutex // orders changes to links and nodes, and Close
-	closed  bool
+	options  Options
+	roles    []*role // the reflector and the controller
+	failed   chan error
+	control  sync.Mutex // orders changes to links and nodes, and Close
+	closed   bool
+	backlogs map[netip.Addr]*backlog // fixed before any node runs
 
 	// mu guards what follows. Packets wait while it is held, so that a change
 	// reaches the routes of all nodes at one instant.
@@ -83,11 +84,15 @@ func Start(ctx context.Context, options Options) (*Lab, error) {
 		options.Log = quiet
 	}
 	l := &Lab{
-		options: options,
-		failed:  make(chan error, 1),
-		nodes:   map[mpte.NodeID]*node{},
-		links:   map[mpte.LinkName]LinkState{},
-		runs:    map[runID]*run{},
+		options:  options,
+		failed:   make(chan error, 1),
+		nodes:    map[mpte.NodeID]*node{},
+		links:    map[mpte.LinkName]LinkState{},
+		runs:     map[runID]*run{},
+		backlogs: map[netip.Addr]*backlog{},
+	}
+	for _, n := range options.Network.Nodes() {
+		l.backlogs[probeAddress(n)] = &backlog{}
 	}
 	if err := l.start(ctx); err != nil {
 		l.Close()

@@ -53,6 +53,7 @@ func (l *Lab) newNode(self *mpte.Node) (*node, error) {
 	}
 	n := &node{Node: agent.LabNode(), self: self, agent: agent}
 	n.SetObserver(observer{l})
+	n.SetStalled(l.backlogs[probeAddress(self)].stalled)
 	n.SetDeliver(func(packet []byte) { l.delivered(self.Name, packet) })
 	return n, nil
 }

@@ -21,7 +21,7 @@ type Prober interface {
 type ProbeSocket interface {
 	// Send sends payload along a path, to a UDP port of the node where it ends.
 	Send(path Path, port uint16, payload []byte) error
-	// Reply answers a probe by IP routing, with TTL 255. The answer may arrive twice.
+	// Reply answers a probe with TTL 255, by the way that it came as far as the data plane can.
 	Reply(to Datagram, payload []byte) error
 	Close() error
 }
@@ -56,6 +56,16 @@ type Datagram struct {
 	Link mpte.LinkName
 	// Interface is the index of the host's device that it arrived on, or 0.
 	Interface int
+	// Trail is the labels that lead back the way it came, if the data plane records them.
+	Trail []mpte.SID
+}
+
+// Address4 is the IPv4 address that names n in probes.
+func Address4(n *mpte.Node) netip.Addr {
+	if n.RouterID.Is4() {
+		return n.RouterID
+	}
+	return n.BGPID
 }
 
 // Echoer is a data plane that can ping along SRv6 SIDs (RFC 9259).

@@ -2,6 +2,7 @@ package udp
 
 import (
 	"math"
+	"math/rand/v2"
 	"net/netip"
 	"sync"
 
@@ -53,7 +54,11 @@ func (p *Plane) impose(policy *policy, packet []byte) bool {
 	}
 	buffer := buffers.Get().(*frameBuffer)
 	defer buffers.Put(buffer)
-	entropy := entropyLabel(hashFlow(packet))
+	flow := hashFlow(packet)
+	if policy.perPacket {
+		flow = rand.Uint64()
+	}
+	entropy := entropyLabel(flow)
 	f := frame{buffer: append(buffer[:headroom], packet...), top: headroom, body: headroom, ttl: maxTTL, flow: uint64(entropy)}
 	f.push(entropy, 0)
 	f.push(entropyIndicator, f.ttl)
@@ -62,7 +67,10 @@ func (p *Plane) impose(policy *policy, packet []byte) bool {
 }
 
 // receive pops the labels that end here, and acts on the first that does not.
-func (p *Plane) receive(f *frame) {
+func (p *Plane) receive(f *frame, in *port) {
+	if f.oam {
+		f.mark(in.link)
+	}
 	routes := *p.routes.Load()
 	for !f.unlabelled() {
 		label := f.pop()
@@ -74,7 +82,9 @@ func (p *Plane) receive(f *frame) {
 		case label == ipv4Null || label == ipv6Null || route.local:
 			continue
 		case f.ttl <= 1:
-			p.drop(dropTTL, f.payload())
+			if !p.trap(f, in, label) {
+				p.drop(dropTTL, f.payload())
+			}
 			return
 		}
 		f.ttl--
@@ -85,6 +95,9 @@ func (p *Plane) receive(f *frame) {
 		} else {
 			p.drop(dropUnknownLabel, f.payload())
 		}
+		return
+	}
+	if p.trap(f, in, 0) {
 		return
 	}
 	if deliver := p.deliver.Load(); deliver != nil {
@@ -109,6 +122,10 @@ func (p *Plane) expand(policy *policy, routes routeTable, f *frame) {
 				chosen, hops, first = l, next, at
 			}
 		}
+	}
+	if chosen == nil && policy.standby != nil {
+		p.expand(policy.standby, routes, f)
+		return
 	}
 	if chosen == nil {
 		p.drop(dropNoNextHop, f.payload())
@@ -138,7 +155,9 @@ func (p *Plane) transmit(hops []nextHop, f *frame) bool {
 		f.push(hop.label, f.ttl)
 	}
 	f.seal()
+	p.track(f, +1)
 	if _, err := hop.port.conn.WriteToUDPAddrPort(f.wire(), *hop.port.remote.Load()); err != nil {
+		p.track(f, -1)
 		p.drop(dropSendFailed, f.payload())
 		return false
 	}

@@ -37,6 +37,7 @@ type frame struct {
 	ttl       uint8
 	class     uint32
 	flow      uint64
+	oam       bool // it holds a probe or an answer
 }
 
 // parse finds the bottom of the stack and the flow: the first entropy label, or
@@ -56,7 +57,7 @@ func (f *frame) parse() bool {
 		if entry&bottomBit != 0 {
 			f.body = at + entrySize
 			if !found {
-				f.flow = hashFlow(f.payload())
+				f.flow, f.oam = hashFlow(f.payload()), isOAM(f.payload())
 			}
 			return !next
 		}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 
@@ -23,16 +24,22 @@ type Config struct {
 	Links map[mpte.LinkName]Link
 	// Reserved is labels that belong to something else on the node.
 	Reserved mpte.LabelBlock
+	// PerPacket says which policies give each packet that enters them here an entropy
+	// label of its own, in place of its flow's. Nil means none.
+	PerPacket func(mpte.Color) bool
 }
 
-// Plane implements [dataplane.DataPlane].
+// Plane implements [dataplane.DataPlane] and [dataplane.Prober].
 type Plane struct {
-	self     *mpte.Node
-	salt     uint64
-	reserved mpte.LabelBlock
-	ports    map[mpte.LinkName]*port
-	changed  chan struct{}
-	drops    [dropCauses]atomic.Uint64
+	self      *mpte.Node
+	address   netip.Addr // in probes
+	perPacket func(mpte.Color) bool
+	sockets   sync.Map // of *socket, by port
+	salt      uint64
+	reserved  mpte.LabelBlock
+	ports     map[mpte.LinkName]*port
+	changed   chan struct{}
+	drops     [dropCauses]atomic.Uint64
 
 	// The tables are immutable, so forwarding takes no lock.
 	routes   atomic.Pointer[routeTable]
@@ -51,11 +58,13 @@ func New(config Config) (*Plane, error) {
 		return nil, err
 	}
 	p := &Plane{
-		self:     self,
-		salt:     hashText(string(self.Name)),
-		reserved: config.Reserved,
-		ports:    make(map[mpte.LinkName]*port, len(config.Links)),
-		changed:  make(chan struct{}, 1),
+		self:      self,
+		address:   dataplane.Address4(self),
+		perPacket: config.PerPacket,
+		salt:      hashText(string(self.Name)),
+		reserved:  config.Reserved,
+		ports:     make(map[mpte.LinkName]*port, len(config.Links)),
+		changed:   make(chan struct{}, 1),
 	}
 	for name, ends := range config.Links {
 		link := config.Topology.Link(mpte.LinkID{Name: name, From: self.Name})
@@ -171,11 +180,17 @@ func (p *Plane) Set(want dataplane.Config) []dataplane.State {
 	}
 	states := make([]dataplane.State, len(want.Policies))
 	for i, wanted := range want.Policies {
-		if states[i] = p.judge(wanted); !states[i].Installed() {
+		states[i] = p.judge(wanted)
+		standby := p.judge(dataplane.Policy{Lists: wanted.Standby}).Installed()
+		if states[i].Err != nil || !states[i].Installed() && !standby {
 			continue
 		}
 		states[i].Steered = steered[wanted.Key]
 		compiled := compile(wanted.Lists, old.byKey[wanted.Key])
+		compiled.perPacket = p.perPacket != nil && p.perPacket(wanted.Color)
+		if standby {
+			compiled.standby = compile(wanted.Standby, nil)
+		}
 		table.byKey[wanted.Key] = compiled
 		if wanted.BSID.IsValid() {
 			table.byBSID[wanted.BSID.Label] = compiled

@@ -248,7 +248,7 @@ func sink(tb testing.TB) *Plane {
 
 func switchOnce(p *Plane, buffer *frameBuffer, datagram []byte) {
 	if f := (frame{buffer: append(buffer[:headroom], datagram...), top: headroom}); f.parse() {
-		p.receive(&f)
+		p.receive(&f, p.ports["in"])
 	}
 }
 

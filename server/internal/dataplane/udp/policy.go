@@ -20,8 +20,10 @@ type policyTable struct {
 }
 
 type policy struct {
-	source []mpte.WeightedList
-	lists  []list
+	source    []mpte.WeightedList
+	lists     []list
+	standby   *policy // used while no list has a next hop; may be nil
+	perPacket bool
 }
 
 type list struct {
@@ -40,7 +42,7 @@ func compile(lists []mpte.WeightedList, old *policy) *policy {
 	if slices.EqualFunc(lists, old.source, func(a, b mpte.WeightedList) bool {
 		return a.Weight == b.Weight && slices.Equal(a.SIDs, b.SIDs)
 	}) {
-		return old
+		return &policy{source: lists, lists: old.lists}
 	}
 	p := &policy{source: lists}
 	for _, source := range lists {

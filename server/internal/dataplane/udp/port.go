@@ -85,7 +85,8 @@ func (p *Plane) read(in *port) {
 		case !f.parse():
 			p.drops[dropMalformed].Add(1)
 		case observer == nil || (*observer).Arrived(crossed, f.payload()):
-			p.receive(&f)
+			p.receive(&f, in)
 		}
+		p.track(&f, -1)
 	}
 }

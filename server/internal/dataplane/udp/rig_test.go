@@ -115,6 +115,8 @@ func newRig(tb testing.TB) *rig {
 
 func (r *rig) Arrived(mpte.LinkID, []byte) bool { return true }
 
+func (r *rig) Probing(netip.Addr, int) {}
+
 func (r *rig) Dropped(_ mpte.NodeID, cause string, _ []byte) {
 	r.outcomes <- outcome{link: -1, drop: cause}
 }
