@@ -76,6 +76,33 @@ const (
 	OnFailurePartial                       // go on without that node if every ingress keeps a path
 )
 
+// Protection says which failures a headend repairs by itself, with backup lists.
+type Protection uint8
+
+// The kinds of protection.
+const (
+	ProtectNone Protection = iota
+	ProtectLink
+	ProtectNode // the next junction too, where there is a way around it
+)
+
+// Disjointness is what two disjoint tunnels may not share.
+type Disjointness uint8
+
+// The kinds of disjointness. Each includes links.
+const (
+	DisjointLink Disjointness = iota
+	DisjointNode              // transit nodes; their own ends may be common
+	DisjointSRLG
+)
+
+// Priority ranks tunnels that compete for bandwidth, and the greater wins. Its
+// text runs the other way, as in RFC 3209 section 4.7: from 7, the least, to 0.
+type Priority uint8
+
+// TopPriority is written 0.
+const TopPriority Priority = 7
+
 // Confirm says how we learn that a node has installed a policy.
 type Confirm uint8
 
@@ -93,6 +120,9 @@ var (
 	dataPlaneNames = []string{"mpls", "srv6"}
 	bsidNames      = []string{"per-node", "global", "by-node"}
 	failureNames   = []string{"rollback", "partial"}
+	protectNames   = []string{"none", "link", "node"}
+	disjointNames  = []string{"link", "node", "srlg"}
+	priorityNames  = []string{"7", "6", "5", "4", "3", "2", "1", "0"}
 	confirmNames   = []string{"report", "timer"}
 )
 
@@ -103,6 +133,9 @@ func (m SegmentMode) String() string   { return nameOf(m, segmentNames) }
 func (d DataPlane) String() string     { return nameOf(d, dataPlaneNames) }
 func (m BSIDMode) String() string      { return nameOf(m, bsidNames) }
 func (p FailurePolicy) String() string { return nameOf(p, failureNames) }
+func (p Protection) String() string    { return nameOf(p, protectNames) }
+func (d Disjointness) String() string  { return nameOf(d, disjointNames) }
+func (p Priority) String() string      { return nameOf(p, priorityNames) }
 func (c Confirm) String() string       { return nameOf(c, confirmNames) }
 
 // UnmarshalText is the inverse of String.
@@ -125,6 +158,15 @@ func (m *BSIDMode) UnmarshalText(text []byte) error { return choose(m, bsidNames
 
 // UnmarshalText is the inverse of String.
 func (p *FailurePolicy) UnmarshalText(text []byte) error { return choose(p, failureNames, text) }
+
+// UnmarshalText is the inverse of String.
+func (p *Protection) UnmarshalText(text []byte) error { return choose(p, protectNames, text) }
+
+// UnmarshalText is the inverse of String.
+func (d *Disjointness) UnmarshalText(text []byte) error { return choose(d, disjointNames, text) }
+
+// UnmarshalText is the inverse of String.
+func (p *Priority) UnmarshalText(text []byte) error { return choose(p, priorityNames, text) }
 
 // UnmarshalText is the inverse of String.
 func (c *Confirm) UnmarshalText(text []byte) error { return choose(c, confirmNames, text) }

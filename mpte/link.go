@@ -25,6 +25,7 @@ type Link struct {
 
 	Metric     Cost          // IGP
 	TEMetric   Cost          // 0 means the IGP metric
+	Metric6    Cost          // where IPv6 is routed apart: its metric, or Unbounded if it keeps off the link; 0 means Metric
 	Delay      time.Duration // 0 means unknown
 	Bandwidth  Bandwidth
 	Affinities []AffinityBit // ascending

@@ -19,6 +19,8 @@ type Plan struct {
 	Notes []string
 	// Partial is set if the plan leaves out an ingress, egress or hop that the intent names.
 	Partial bool
+	// Optimized is set if the optimiser chose the weights. A recomputation keeps them while they hold.
+	Optimized bool
 }
 
 // Role says what a policy is for.
@@ -41,6 +43,8 @@ type Policy struct {
 	// exactly one, and otherwise the unspecified address.
 	Endpoint netip.Addr
 	Lists    []SegmentList // never empty
+	// Backups carry traffic only while every one of Lists is down. They count in no Hops or Share of the Plan.
+	Backups []SegmentList
 
 	Share       float64 // of the group's traffic, that which passes through this policy
 	WeightError float64 // the most that rounding raised a list's share, as a fraction of the ideal

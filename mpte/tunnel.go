@@ -33,6 +33,13 @@ type Tunnel struct {
 	Bandwidth        Bandwidth // at each ingress that IngressBandwidth does not name
 	IngressBandwidth map[NodeRef]Bandwidth
 	Balance          Balance
+	// A tunnel may pre-empt those whose Holding is less than its SetupPriority.
+	SetupPriority, HoldPriority Priority
+
+	Protect Protection
+	// DisjointFrom names tunnels that this one keeps apart from. Either of two may name the other.
+	DisjointFrom []TunnelName
+	Disjoint     Disjointness
 
 	Junctions     JunctionMode
 	JunctionNodes []NodeRef // nodes that hold a junction besides those that must
@@ -52,6 +59,10 @@ type Tunnel struct {
 // Group names the set of junctions that t uses. Tunnels of one group differ
 // only in name, colour, ingresses and bandwidth, and have one Plan.
 func (t *Tunnel) Group() TunnelName { return cmp.Or(t.Share, t.Name) }
+
+// Holding is the priority with which t keeps its bandwidth. It is never below
+// SetupPriority, or two tunnels could pre-empt each other for ever.
+func (t *Tunnel) Holding() Priority { return max(t.HoldPriority, t.SetupPriority) }
 
 // Slack is how much longer than the shortest a path may be. At most one field
 // is set. The zero Slack allows shortest paths only.

@@ -12,7 +12,7 @@ func planOf(p *mpte.Plan) *pb.Plan {
 	}
 	return &pb.Plan{
 		Policies: each(p.Policies, policy), Hops: each(p.Hops, hop),
-		Paths: p.Paths, Bandwidth: float64(p.Bandwidth), Notes: p.Notes, Partial: p.Partial,
+		Paths: p.Paths, Bandwidth: float64(p.Bandwidth), Notes: p.Notes, Partial: p.Partial, Optimized: p.Optimized,
 	}
 }
 
@@ -22,7 +22,7 @@ func (r *reader) plan(m *pb.Plan) *mpte.Plan {
 	}
 	return &mpte.Plan{
 		Policies: each(m.GetPolicies(), r.policy), Hops: each(m.GetHops(), toHop),
-		Paths: m.GetPaths(), Bandwidth: mpte.Bandwidth(m.GetBandwidth()), Notes: Strings[string](m.GetNotes()), Partial: m.GetPartial(),
+		Paths: m.GetPaths(), Bandwidth: mpte.Bandwidth(m.GetBandwidth()), Notes: Strings[string](m.GetNotes()), Partial: m.GetPartial(), Optimized: m.GetOptimized(),
 	}
 }
 
@@ -30,6 +30,7 @@ func policy(p mpte.Policy) *pb.Policy {
 	return &pb.Policy{
 		Headend: headend(p.Headend), Role: string(p.Role), Tunnel: string(p.Tunnel), Color: uint32(p.Color),
 		Endpoint: text(p.Endpoint), Lists: each(p.Lists, segmentList), Share: p.Share, WeightError: p.WeightError,
+		Backups: each(p.Backups, segmentList),
 	}
 }
 
@@ -37,6 +38,7 @@ func (r *reader) policy(m *pb.Policy) mpte.Policy {
 	return mpte.Policy{
 		Headend: r.headend(m.GetHeadend()), Role: mpte.Role(m.GetRole()), Tunnel: mpte.TunnelName(m.GetTunnel()), Color: mpte.Color(m.GetColor()),
 		Endpoint: r.addr(m.GetEndpoint()), Lists: each(m.GetLists(), r.segmentList), Share: m.GetShare(), WeightError: m.GetWeightError(),
+		Backups: each(m.GetBackups(), r.segmentList),
 	}
 }
 

@@ -118,11 +118,11 @@ func (r *reader) content(m *pb.Content) rollout.Content {
 }
 
 func boundList(l rollout.BoundList) *pb.BoundList {
-	return &pb.BoundList{List: segmentList(l.SegmentList), Next: pathKey(l.Next), Bsid: uint32(l.BSID.Label), Srv6Bsid: text(l.BSID.Addr)}
+	return &pb.BoundList{List: segmentList(l.SegmentList), Next: pathKey(l.Next), Bsid: uint32(l.BSID.Label), Srv6Bsid: text(l.BSID.Addr), Backup: l.Backup}
 }
 
 func (r *reader) boundList(m *pb.BoundList) rollout.BoundList {
-	return rollout.BoundList{SegmentList: r.segmentList(m.GetList()), Next: r.pathKey(m.GetNext()), BSID: r.sid(m.GetBsid(), m.GetSrv6Bsid())}
+	return rollout.BoundList{SegmentList: r.segmentList(m.GetList()), Next: r.pathKey(m.GetNext()), BSID: r.sid(m.GetBsid(), m.GetSrv6Bsid()), Backup: m.GetBackup()}
 }
 
 func pathKey(k mpte.PathKey) *pb.PathKey {

@@ -48,6 +48,7 @@ func PolicyStatus(p rollout.PolicyStatus) *pb.PolicyStatus {
 		Distinguisher: uint32(p.Key.Distinguisher), Color: uint32(p.Key.Color), Endpoint: text(p.Key.Endpoint),
 		Bsid: uint32(p.BSID.Label), Srv6Bsid: text(p.BSID.Addr), Lists: each(p.Lists, listStatus),
 		State: string(p.State), Reason: p.Reason, Version: uint32(p.Version), Share: p.Share, WeightError: p.WeightError,
+		Backups: each(p.Backups, listStatus), Repairing: p.Repairing,
 	}
 }
 
@@ -62,10 +63,12 @@ func (r *reader) policyStatus(m *pb.PolicyStatus) rollout.PolicyStatus {
 		Headend: r.headend(&pb.Headend{Name: m.GetNode(), RouterId: m.GetRouterId(), BgpId: m.GetBgpId()}),
 		Role:    mpte.Role(m.GetRole()), Version: rollout.Version(m.GetVersion()), BSID: r.sid(m.GetBsid(), m.GetSrv6Bsid()),
 		State: rollout.State(m.GetState()), Reason: m.GetReason(), Share: m.GetShare(), WeightError: m.GetWeightError(),
-		Lists: each(m.GetLists(), func(l *pb.ListStatus) rollout.ListStatus {
-			return rollout.ListStatus{BoundList: r.boundList(l.GetDetail()), Down: l.GetDown()}
-		}),
+		Lists: each(m.GetLists(), r.listStatus), Backups: each(m.GetBackups(), r.listStatus), Repairing: m.GetRepairing(),
 	}
+}
+
+func (r *reader) listStatus(m *pb.ListStatus) rollout.ListStatus {
+	return rollout.ListStatus{BoundList: r.boundList(m.GetDetail()), Down: m.GetDown()}
 }
 
 func listStatus(l rollout.ListStatus) *pb.ListStatus {

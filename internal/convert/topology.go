@@ -67,7 +67,7 @@ func toLabelRange(m *pb.LabelRange) mpte.LabelRange {
 func link(l *mpte.Link) *pb.Link {
 	m := &pb.Link{
 		Name: string(l.Name), From: string(l.From), To: string(l.To),
-		Metric: uint64(l.Metric), TeMetric: uint64(l.TEMetric), Bandwidth: float64(l.Bandwidth),
+		Metric: uint64(l.Metric), TeMetric: uint64(l.TEMetric), Metric6: uint64(l.Metric6), Bandwidth: float64(l.Bandwidth),
 		Affinities: each(l.Affinities, number[uint32]), Srlgs: each(l.SRLGs, number[uint32]),
 		AdjSid: uint32(l.AdjSID), ProtectedAdjSid: uint32(l.ProtectedAdjSID), EndX: text(l.EndX),
 		Local: text(l.Local), Remote: text(l.Remote), Areas: Strings[string](l.Areas), Lan: l.LAN, Unusable: l.Unusable,
@@ -81,7 +81,7 @@ func link(l *mpte.Link) *pb.Link {
 func (r *reader) link(m *pb.Link) *mpte.Link {
 	return &mpte.Link{
 		Name: mpte.LinkName(m.GetName()), From: mpte.NodeID(m.GetFrom()), To: mpte.NodeID(m.GetTo()),
-		Metric: mpte.Cost(m.GetMetric()), TEMetric: mpte.Cost(m.GetTeMetric()),
+		Metric: mpte.Cost(m.GetMetric()), TEMetric: mpte.Cost(m.GetTeMetric()), Metric6: mpte.Cost(m.GetMetric6()),
 		Delay: m.GetDelay().AsDuration(), Bandwidth: mpte.Bandwidth(m.GetBandwidth()),
 		Affinities: each(m.GetAffinities(), number[mpte.AffinityBit]), SRLGs: each(m.GetSrlgs(), number[mpte.SRLG]),
 		AdjSID: mpte.Label(m.GetAdjSid()), ProtectedAdjSID: mpte.Label(m.GetProtectedAdjSid()), EndX: r.addr(m.GetEndX()),

@@ -3,6 +3,7 @@ package convert
 import (
 	"encoding"
 	"errors"
+	"strconv"
 
 	"connectrpc.com/connect"
 
@@ -29,7 +30,18 @@ func Tunnel(t mpte.Tunnel) *pb.Tunnel {
 			return &pb.NextHops{Weights: eachPair[mpte.NodeRef, string](hops, number[uint32])}
 		}),
 		Via: Strings[string](t.Via), Share: string(t.Share),
+		Protect: t.Protect.String(), DisjointFrom: Strings[string](t.DisjointFrom), Disjoint: t.Disjoint.String(),
+		SetupPriority: priority(t.SetupPriority), HoldPriority: priority(t.HoldPriority),
 	}
+}
+
+func priority(p mpte.Priority) *uint32 { return new(uint32(mpte.TopPriority - p)) }
+
+func priorityText(p *uint32) string {
+	if p == nil {
+		return ""
+	}
+	return strconv.FormatUint(uint64(*p), 10)
 }
 
 // Tunnels converts intents.
@@ -67,6 +79,7 @@ func (r *reader) tunnel(m *pb.Tunnel) mpte.Tunnel {
 			return eachPair[string, mpte.NodeRef](hops.GetWeights(), number[mpte.Weight])
 		}),
 		Via: Strings[mpte.TunnelName](m.GetVia()), Share: mpte.TunnelName(m.GetShare()),
+		DisjointFrom: Strings[mpte.TunnelName](m.GetDisjointFrom()),
 	}
 	choose := func(key string, into encoding.TextUnmarshaler, value string) {
 		if err := into.UnmarshalText([]byte(value)); err != nil && r.err == nil {
@@ -81,6 +94,12 @@ func (r *reader) tunnel(m *pb.Tunnel) mpte.Tunnel {
 	choose("dataplane", &t.DataPlane, m.GetDataplane())
 	choose("bsids", &t.BSIDs, m.GetBsids())
 	choose("on-failure", &t.OnFailure, m.GetOnFailure())
+	choose("protect", &t.Protect, m.GetProtect())
+	choose("disjoint", &t.Disjoint, m.GetDisjoint())
+	if m != nil {
+		choose("setup-priority", &t.SetupPriority, priorityText(m.SetupPriority))
+		choose("hold-priority", &t.HoldPriority, priorityText(m.HoldPriority))
+	}
 	return t
 }
 

@@ -34,6 +34,11 @@ type tunnelEntry struct {
 	ExcludeLinks []mpte.LinkName                               `yaml:"exclude-links"`
 	Bandwidth    demand                                        `yaml:"bandwidth"`
 	Balance      mpte.Balance                                  `yaml:"balance"`
+	Setup        mpte.Priority                                 `yaml:"setup-priority"`
+	Hold         mpte.Priority                                 `yaml:"hold-priority"`
+	Protect      mpte.Protection                               `yaml:"protect"`
+	DisjointFrom []mpte.TunnelName                             `yaml:"disjoint-from"`
+	Disjoint     mpte.Disjointness                             `yaml:"disjoint"`
 	Junctions    junctions                                     `yaml:"junctions"`
 	Segments     mpte.SegmentMode                              `yaml:"segments"`
 	DataPlane    mpte.DataPlane                                `yaml:"dataplane"`
@@ -142,6 +147,7 @@ func (e *tunnelEntry) tunnel() mpte.Tunnel {
 		Junctions: e.Junctions.mode, JunctionNodes: e.Junctions.nodes, Segments: e.Segments,
 		DataPlane: e.DataPlane, BSIDs: e.BSIDs, OnFailure: e.OnFailure,
 		DAG: e.DAG, Via: e.Via, Share: e.Share,
+		SetupPriority: e.Setup, HoldPriority: e.Hold, Protect: e.Protect, DisjointFrom: e.DisjointFrom, Disjoint: e.Disjoint,
 	}
 	if len(e.Bandwidth.byIngress) > 0 {
 		t.IngressBandwidth = map[mpte.NodeRef]mpte.Bandwidth{}
@@ -165,6 +171,7 @@ func FormatTunnels(list []mpte.Tunnel) []byte {
 			Junctions: junctions{t.Junctions, t.JunctionNodes}, Segments: t.Segments,
 			DataPlane: t.DataPlane, BSIDs: t.BSIDs, OnFailure: t.OnFailure,
 			DAG: t.DAG, Via: t.Via, Share: t.Share,
+			Setup: t.SetupPriority, Hold: t.HoldPriority, Protect: t.Protect, DisjointFrom: t.DisjointFrom, Disjoint: t.Disjoint,
 		})
 	}
 	return yamlfile.Format(f)

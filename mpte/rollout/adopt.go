@@ -88,7 +88,7 @@ func (t *Target) in(version *Target) *Target {
 // is giving up, and returns an error if the two would wait for each other.
 func (m *Machine) conflict(g *group) error {
 	for i, p := range g.pending.policies() {
-		for _, l := range p.Lists {
+		for _, l := range everyList(&p) {
 			if l.Via != "" && m.leadsTo(l.Via, g, groupSet{}) {
 				g.held = fmt.Sprintf("tunnel %s to stop using this one", l.Via)
 			}

@@ -9,6 +9,9 @@ import (
 // newEntries returns an entry for each policy of t that g, which may be nil,
 // does not have yet. Their BSIDs are held in labels. On an error none is.
 func (m *Machine) newEntries(g *group, t *Target, labels *allocator) ([]*entry, error) {
+	if err := m.checkBackupKeys(t); err != nil {
+		return nil, err
+	}
 	common, err := m.globalLabel(g, t, labels)
 	if err != nil {
 		return nil, err

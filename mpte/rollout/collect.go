@@ -93,5 +93,6 @@ func (m *Machine) forgetDeleted(g *group) {
 	if len(g.intents) == 0 {
 		delete(m.groups, g.name)
 		delete(m.blocked, g)
+		delete(m.watch.ailing, g)
 	}
 }

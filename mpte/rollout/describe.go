@@ -84,9 +84,9 @@ func (m *Machine) policyStatuses(g *group, name mpte.TunnelName) []PolicyStatus 
 		s := m.entryStatus(e)
 		s.Share, s.WeightError = p.Share, p.WeightError
 		if !e.advertised() {
-			s.Lists = plannedLists(p, junctions, func(key mpte.PathKey) *entry { return m.entries[key] }, m.hostIngress)
+			s.Lists, s.Backups = plannedLists(p, junctions, func(key mpte.PathKey) *entry { return m.entries[key] }, m.hostIngress)
 		}
-		s.State, s.Reason = m.goalState(e, p, s.Lists)
+		s.State, s.Reason = m.goalState(e, p, &s)
 		statuses = append(statuses, s)
 	}
 	for _, e := range g.entries {
@@ -108,23 +108,33 @@ func (m *Machine) entryStatus(e *entry) PolicyStatus {
 			s.State = StateWithdrawn
 		}
 	}
-	for _, l := range e.Sent.Lists {
-		down := m.reportedDown(e, &l) || m.network.topology != nil && m.listHealth(&l) != intact
-		s.Lists = append(s.Lists, ListStatus{BoundList: l, Down: down})
-	}
+	s.Lists, s.Backups = m.listStatuses(e, e.Sent.primaries()), m.listStatuses(e, e.Sent.backups())
+	s.Repairing = e.Sent.promoted() || m.repairing(e)
 	return s
 }
 
-// goalState is the state of e as the holder of p.
-func (m *Machine) goalState(e *entry, p *mpte.Policy, lists []ListStatus) (State, string) {
-	down := 0
+func (m *Machine) listStatuses(e *entry, lists []BoundList) (statuses []ListStatus) {
 	for _, l := range lists {
-		if l.Down {
-			down++
+		down := m.reportedDown(e, &l) || m.network.topology != nil && m.listHealth(&l) != intact
+		statuses = append(statuses, ListStatus{BoundList: l, Down: down})
+	}
+	return statuses
+}
+
+func working(lists []ListStatus) (n int) {
+	for _, l := range lists {
+		if !l.Down {
+			n++
 		}
 	}
+	return n
+}
+
+// goalState is the state of e as the holder of p.
+func (m *Machine) goalState(e *entry, p *mpte.Policy, s *PolicyStatus) (State, string) {
+	lists, backups := working(s.Lists), working(s.Backups)
 	switch {
-	case e.progress == stranded || down == len(lists):
+	case e.progress == stranded || lists+backups == 0:
 		return StateDown, "it has no working list"
 	case !e.advertised():
 		return StatePlanned, ""
@@ -136,31 +146,39 @@ func (m *Machine) goalState(e *entry, p *mpte.Policy, lists []ListStatus) (State
 		return StateInstalling, e.fault
 	case !e.confirmed || e.progress == waiting && e.group.rolling():
 		return StateUpdating, e.fault
-	case len(lists)-down < len(p.Lists):
-		return StateDegraded, fmt.Sprintf("%d of its %d lists work", len(lists)-down, len(p.Lists))
+	case s.Repairing:
+		return StateDegraded, "its backups carry the traffic"
+	case lists < len(p.Lists):
+		return StateDegraded, fmt.Sprintf("%d of its %d lists work", lists, len(p.Lists))
+	case backups < len(p.Backups):
+		return StateDegraded, fmt.Sprintf("%d of its %d backups work", backups, len(p.Backups))
 	case e.timer:
 		return StateAssumed, ""
 	}
 	return StateUp, ""
 }
 
-// plannedLists binds p's lists as they will be sent, as far as the BSIDs are known.
+// plannedLists binds p's lists and backups as they will be sent, as far as the BSIDs are known.
 func plannedLists(p *mpte.Policy, junctions map[mpte.NodeID]mpte.PathKey,
 	junction func(mpte.PathKey) *entry, host func(mpte.TunnelName, mpte.NodeID) *entry,
-) []ListStatus {
-	lists := make([]ListStatus, len(p.Lists))
-	for i, l := range p.Lists {
+) (lists, backups []ListStatus) {
+	for _, l := range everyList(p) {
 		var next *entry
 		if l.Junction {
 			next = junction(junctions[l.To])
 		} else if l.Via != "" {
 			next = host(l.Via, l.To)
 		}
-		if lists[i].SegmentList = l; next != nil {
-			lists[i].Next, lists[i].BSID = next.Key, next.BSID
+		if next != nil {
+			l.Next, l.BSID = next.Key, next.BSID
+		}
+		if l.Backup {
+			backups = append(backups, ListStatus{BoundList: l})
+		} else {
+			lists = append(lists, ListStatus{BoundList: l})
 		}
 	}
-	return lists
+	return lists, backups
 }
 
 // hostIngress returns the newest ingress of a tunnel at a node, or nil.

@@ -22,15 +22,16 @@ type entry struct {
 	// it. It is zero until something later is confirmed.
 	expiries []time.Time
 
-	timer    bool      // the node cannot report
-	unheard  bool      // it was sent before a restart, and has had no report nor timeout since
-	fresh    bool      // a report has come since the last send
-	seenLast bool      // the node had confirmed the last lists before their withdrawal
-	deadline time.Time // of this attempt; zero if its clock has not started
-	attempts int       // that timed out or were refused, in a row
-	relabels int
-	failed   bool   // it has used up its retries
-	fault    string // why it is not confirmed
+	timer     bool      // the node cannot report
+	unheard   bool      // it was sent before a restart, and has had no report nor timeout since
+	fresh     bool      // a report has come since the last send
+	seenLast  bool      // the node had confirmed the last lists before their withdrawal
+	deadline  time.Time // of this attempt; zero if its clock has not started
+	attempts  int       // that timed out or were refused, in a row
+	relabels  int
+	failed    bool      // it has used up its retries
+	fault     string    // why it is not confirmed
+	downSince time.Time // when its headend began to report lists down; zero if it reports none
 
 	// Set by each reconciliation.
 	progress progress
@@ -73,13 +74,24 @@ func (e *entry) contents() iter.Seq[Content] {
 	}
 }
 
-func (e *entry) candidatePath() mpte.CandidatePath {
-	path := mpte.CandidatePath{PathKey: e.Key, Headend: e.Headend.BGPID, Preference: e.preference()}
+// candidatePaths returns the routes of e: none, the first path, or both.
+func (e *entry) candidatePaths() (paths []mpte.CandidatePath) {
+	if e.advertised() {
+		paths = append(paths, e.candidatePath(e.Key, e.preference(), e.Sent.primaries()))
+	}
+	if backups := e.Sent.backups(); backups != nil {
+		paths = append(paths, e.candidatePath(backupKey(e.Key), e.preference()-backupDiscount, backups))
+	}
+	return paths
+}
+
+func (e *entry) candidatePath(key mpte.PathKey, preference mpte.Preference, lists []BoundList) mpte.CandidatePath {
+	path := mpte.CandidatePath{PathKey: key, Headend: e.Headend.BGPID, Preference: preference}
 	if !e.ByNode {
 		path.BSID, path.SpecifiedBSIDOnly = e.BSID, true
 	}
-	for i := range e.Sent.Lists {
-		path.Lists = append(path.Lists, e.Sent.Lists[i].Signalled())
+	for i := range lists {
+		path.Lists = append(path.Lists, lists[i].Signalled())
 	}
 	return path
 }
@@ -97,7 +109,7 @@ func (l *BoundList) Signalled() mpte.WeightedList {
 }
 
 func sameSignal(a, b BoundList) bool {
-	return a.Weight == b.Weight && a.BSID == b.BSID && a.Next == b.Next &&
+	return a.Weight == b.Weight && a.BSID == b.BSID && a.Next == b.Next && a.Backup == b.Backup &&
 		slices.EqualFunc(a.Segments, b.Segments, func(x, y mpte.Segment) bool { return x.SID == y.SID })
 }
 
@@ -119,6 +131,7 @@ func (m *Machine) set(e *entry, content Content) bool {
 	if e.advertised() {
 		e.Earlier, e.expiries = append(slices.Clip(e.Earlier), e.Sent), append(e.expiries, time.Time{})
 	}
+	m.resent[e.Key] = m.resent[e.Key] || e.Sent.backups() != nil
 	e.seenLast = e.confirmed
 	e.Sent = content
 	if !e.failed {
@@ -135,7 +148,7 @@ func (m *Machine) send(e *entry) {
 	}
 	e.Serial++
 	e.confirmed, e.fresh, e.deadline = false, false, time.Time{}
-	m.resent[e.Key] = true
+	m.resent[e.Key] = m.resent[e.Key] || e.Sent.backups() != nil
 	m.store(e.group)
 	m.expired(e)
 	m.pass++
@@ -219,7 +232,7 @@ func (m *Machine) observeWithdrawal(e *entry) {
 	if e.confirmed {
 		return
 	}
-	reported := len(m.reportsOf(e)) > 0 && !e.timer
+	reported := len(m.reportsOf(e))+len(m.backupReportsOf(e)) > 0 && !e.timer
 	switch {
 	case !reported && e.seenLast && !e.timer:
 	case !m.expired(e):

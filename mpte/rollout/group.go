@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"maps"
+	"net/netip"
 	"reflect"
 	"slices"
 	"time"
@@ -58,6 +59,10 @@ func (m *Machine) allGroups() []*group {
 }
 
 func (m *Machine) restore(r *Record) {
+	if len(r.Entries) == 1 && r.Entries[0].Role == roleSentinel {
+		m.addSentinel(r.Entries[0])
+		return
+	}
 	g := &group{
 		name: r.Group, id: r.ID, intents: slices.Clone(r.Intents), revision: r.Revision,
 		goal: r.Goal, stable: r.Stable, failure: r.Failure,
@@ -147,16 +152,27 @@ func (m *Machine) index(g *group) {
 	m.indexHosts(g)
 }
 
-// key is the NLRI of one of t's policies. The NLRI does not name the headend,
-// so the distinguisher is its BGP identifier.
+// key is the NLRI of one of t's policies.
 func (t *Target) key(p *mpte.Policy) mpte.PathKey {
-	key := mpte.PathKey{Color: p.Color, Endpoint: p.Endpoint}
+	key := mpte.PathKey{Distinguisher: distinguisher(p.Headend), Color: p.Color, Endpoint: p.Endpoint}
 	if p.Role == mpte.RoleJunction {
 		key.Color = t.Color
 	}
-	id := p.Headend.BGPID.As16()
-	key.Distinguisher = mpte.Distinguisher(binary.BigEndian.Uint32(id[12:]))
 	return key
+}
+
+// distinguisher is the BGP identifier, since the NLRI does not otherwise name the headend.
+func distinguisher(h mpte.Headend) mpte.Distinguisher {
+	id := h.BGPID.As16()
+	return mpte.Distinguisher(binary.BigEndian.Uint32(id[12:]))
+}
+
+// unspecified returns the null endpoint of a's family.
+func unspecified(a netip.Addr) netip.Addr {
+	if a.Is4() {
+		return netip.IPv4Unspecified()
+	}
+	return netip.IPv6Unspecified()
 }
 
 // policies returns the policies of t, which may be nil.

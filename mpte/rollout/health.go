@@ -43,11 +43,10 @@ func (n *network) reachable(id mpte.NodeID) bool {
 
 // carries reports whether every list of p is intact.
 func (n *network) carries(p *mpte.Plan) bool {
+	broken := func(l mpte.SegmentList) bool { return n.transport(&l) != intact }
 	for i := range p.Policies {
-		for j := range p.Policies[i].Lists {
-			if n.transport(&p.Policies[i].Lists[j]) != intact {
-				return false
-			}
+		if slices.ContainsFunc(p.Policies[i].Lists, broken) || slices.ContainsFunc(p.Policies[i].Backups, broken) {
+			return false
 		}
 	}
 	return true
@@ -73,16 +72,17 @@ func (m *Machine) entryHealth(e *entry) health {
 	}
 	e.health, e.healthAt = severed, m.pass
 	if m.forwarding(e) {
-		e.health = m.bestHealth(e.Sent.Lists)
+		e.health = m.bestHealth(e)
 	}
 	return e.health
 }
 
-func (m *Machine) bestHealth(lists []BoundList) health {
+// bestHealth is that of the best list of e that its headend still uses.
+func (m *Machine) bestHealth(e *entry) health {
 	best := severed
-	for i := range lists {
-		if best = max(best, m.listHealth(&lists[i])); best == intact {
-			break
+	for i := 0; i < len(e.Sent.Lists) && best < intact; i++ {
+		if l := &e.Sent.Lists[i]; !m.reportedDown(e, l) {
+			best = max(best, m.listHealth(l))
 		}
 	}
 	return best
@@ -106,17 +106,22 @@ func (m *Machine) worstIngress(g *group) health {
 	worst := intact
 	for _, e := range g.entries {
 		if e.Role == mpte.RoleIngress && e.advertised() {
-			worst = min(worst, m.bestHealth(e.Sent.Lists))
+			worst = min(worst, m.bestHealth(e))
 		}
 	}
 	return worst
 }
 
 // prune takes the failed lists out of what e was sent, unless none would be left.
-// Removing a list cannot make a loop, so pruning waits for nothing.
+// Removing a list cannot make a loop, so pruning waits for nothing. A list that
+// only its headend reports down stays, so that the headend goes on probing it.
 func (m *Machine) prune(e *entry) {
-	best := m.bestHealth(e.Sent.Lists)
-	worse := func(l BoundList) bool { return m.listHealth(&l) < best }
+	best := m.bestHealth(e)
+	spare := len(e.Sent.Lists) > 0 && !e.Sent.promoted()
+	worse := func(l BoundList) bool {
+		h := m.listHealth(&l)
+		return h < best && (h == severed || !l.Backup || !spare)
+	}
 	if best == severed || !slices.ContainsFunc(e.Sent.Lists, worse) {
 		return
 	}

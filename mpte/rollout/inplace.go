@@ -18,29 +18,29 @@ func (m *Machine) fitsInPlace(g *group, next, version *Target, desperate bool) b
 		return false
 	}
 	var before, after, union mixture
-	old := func(at stop, l *mpte.SegmentList) {
-		working := m.network.transport(l) != severed
-		before.add(at, l, working)
-		union.add(at, l, working)
+	old := func(at stop, l *BoundList) {
+		working := !l.Backup && m.network.transport(&l.SegmentList) != severed
+		before.add(at, &l.SegmentList, working)
+		union.add(at, &l.SegmentList, working)
 	}
 	for _, p := range version.plannedPolicies() {
-		for i := range p.Lists {
-			old(stop{p.Headend.Name, p.Role}, &p.Lists[i])
+		for _, l := range everyList(&p) {
+			old(stop{p.Headend.Name, p.Role}, &l)
 		}
 	}
 	for _, e := range g.entries {
 		for c := range e.contents() {
 			for i := range c.Lists {
 				if c.Version == version.Version {
-					old(stop{e.Headend.Name, e.Role}, &c.Lists[i].SegmentList)
+					old(stop{e.Headend.Name, e.Role}, &c.Lists[i])
 				}
 			}
 		}
 	}
 	for _, p := range next.policies() {
-		for i := range p.Lists {
-			after.add(stop{p.Headend.Name, p.Role}, &p.Lists[i], true)
-			union.add(stop{p.Headend.Name, p.Role}, &p.Lists[i], true)
+		for _, l := range everyList(&p) {
+			after.add(stop{p.Headend.Name, p.Role}, &l.SegmentList, !l.Backup)
+			union.add(stop{p.Headend.Name, p.Role}, &l.SegmentList, !l.Backup)
 		}
 	}
 	if _, acyclic := union.lists.longest(); !acyclic || desperate {
@@ -76,7 +76,7 @@ type stop struct {
 // mixture is a set of lists, seen as three graphs.
 type mixture struct {
 	lists   digraph // from policy to policy; a failed link may come back, so its lists count
-	working digraph // the same, without the lists that drop their traffic
+	working digraph // the same, without backups and the lists that drop their traffic
 	links   digraph // from node to node, of the working lists
 }
 

@@ -39,7 +39,10 @@ func (m *Machine) install(g *group) {
 			if e.confirmed {
 				e.progress = settled
 			}
-		case len(lists) > 0 && e.advertised() && m.bestHealth(e.Sent.Lists) == severed:
+			if e.confirmed && e.Role == mpte.RoleJunction && m.silenced(e) {
+				e.progress = stranded
+			}
+		case len(lists) > 0 && e.advertised() && m.bestHealth(e) == severed:
 			// It drops all that it gets, so some of the goal now beats all of it later.
 			m.update(e, Content{Version: g.goal.Version, Lists: lists}, false)
 		default:
@@ -55,6 +58,7 @@ func (m *Machine) install(g *group) {
 
 func (m *Machine) update(e *entry, content Content, pruning bool) {
 	before := len(e.Sent.Lists)
+	content = m.keepBackups(e, content)
 	switch {
 	case !m.set(e, content):
 	case pruning:
@@ -67,8 +71,8 @@ func (m *Machine) update(e *entry, content Content, pruning bool) {
 // bind returns the lists of p that can be sent now, and whether no other is still to come.
 func (m *Machine) bind(e *entry, p *mpte.Policy, junctions map[mpte.NodeID]mpte.PathKey) (lists []BoundList, ready bool) {
 	ready = true
-	for _, l := range p.Lists {
-		if m.network.transport(&l) != intact {
+	for _, l := range everyList(p) {
+		if m.network.transport(&l.SegmentList) != intact {
 			continue
 		}
 		var next *entry
@@ -77,15 +81,16 @@ func (m *Machine) bind(e *entry, p *mpte.Policy, junctions map[mpte.NodeID]mpte.
 			next = m.entries[junctions[l.To]]
 			state = m.junctionProgress(next)
 		} else if l.Via != "" {
-			next, state = m.hostProgress(&l)
+			next, state = m.hostProgress(&l.SegmentList)
 		}
 		switch {
 		case state == waiting:
 			ready = false
 		case state == settled && next == nil:
-			lists = append(lists, BoundList{SegmentList: l})
+			lists = append(lists, l)
 		case state == settled:
-			lists = append(lists, BoundList{SegmentList: l, Next: next.Key, BSID: next.BSID})
+			l.Next, l.BSID = next.Key, next.BSID
+			lists = append(lists, l)
 		}
 	}
 	// A pruned list does not come back over a link that is still damped, unless it is the only way.
@@ -222,13 +227,13 @@ func (m *Machine) noWayBack(g *group) bool {
 	}
 	works := map[mpte.NodeID]bool{}
 	for i, p := range g.stable.policies() {
-		alive := slices.ContainsFunc(p.Lists, func(l mpte.SegmentList) bool {
-			return m.network.transport(&l) == intact && (!l.Junction || works[l.To])
+		alive := slices.ContainsFunc(everyList(&p), func(l BoundList) bool {
+			return m.network.transport(&l.SegmentList) == intact && (!l.Junction || works[l.To])
 		})
 		e := m.entries[g.stable.key(&g.stable.Plan.Policies[i])]
 		if p.Role == mpte.RoleJunction {
 			works[p.Headend.Name] = alive && m.forwarding(e)
-		} else if !alive && e.Sent.Version == g.goal.Version && e.progress != unwanted && m.bestHealth(e.Sent.Lists) == intact {
+		} else if !alive && e.Sent.Version == g.goal.Version && e.progress != unwanted && m.bestHealth(e) == intact {
 			return true
 		}
 	}

@@ -57,6 +57,7 @@ type Machine struct {
 
 	network network
 	planner planner
+	watch   watch
 
 	awake   groupSet // to be reconciled
 	blocked groupSet // waiting for another group to let go of something
@@ -66,7 +67,7 @@ type Machine struct {
 	// The Output being gathered.
 	globalsDirty bool
 	visited      groupSet
-	resent       map[mpte.PathKey]bool
+	resent       map[mpte.PathKey]bool // true if the entry had a second path, too
 	removed      []mpte.TunnelName
 	events       []Event
 }
@@ -85,6 +86,7 @@ func New(cfg Config, stored Snapshot) *Machine {
 		colors:  map[mpte.Color]*group{},
 		labels:  newAllocator(),
 		network: network{flaps: map[mpte.LinkName]*flap{}},
+		watch:   watch{ailing: groupSet{}, sentinels: map[sentinelID]*sentinel{}, silent: map[mpte.LinkName]int{}},
 		awake:   groupSet{},
 		blocked: groupSet{},
 		visited: groupSet{},
@@ -108,6 +110,7 @@ func (m *Machine) Step(now time.Time) Output {
 				m.reconcile(g)
 			}
 		}
+		m.keepWatch(&out)
 		out.Job, out.Wake = m.nextJob(), m.nextWake()
 	}
 	m.gather(&out)
@@ -119,9 +122,10 @@ func (m *Machine) Step(now time.Time) Output {
 func (m *Machine) Advertised() []mpte.CandidatePath {
 	var paths []mpte.CandidatePath
 	for _, key := range slices.SortedFunc(maps.Keys(m.entries), compareKeys) {
-		if e := m.entries[key]; e.advertised() {
-			paths = append(paths, e.candidatePath())
-		}
+		paths = append(paths, m.entries[key].candidatePaths()...)
+	}
+	for _, s := range m.watch.sorted() {
+		paths = append(paths, s.candidatePaths()...)
 	}
 	return paths
 }
@@ -140,6 +144,7 @@ func (m *Machine) reconcile(g *group) {
 		m.install(g)
 		again = m.conclude(g) || m.adopt(g)
 	}
+	m.noteDownLists(g)
 	m.collect(g)
 	m.retryLater(g)
 	if g.changed {
@@ -166,7 +171,7 @@ func (m *Machine) tick() {
 }
 
 func (m *Machine) nextWake() time.Time {
-	wake := earliest(m.planner.reoptimizeAt, m.network.nextUndamping())
+	wake := earliest(earliest(m.planner.reoptimizeAt, m.watch.wake), m.network.nextUndamping())
 	if len(m.alarms) > 0 {
 		wake = earliest(wake, m.alarms[0].at)
 	}
@@ -200,9 +205,15 @@ func (m *Machine) gather(out *Output) {
 		}
 	}
 	for _, key := range slices.SortedFunc(maps.Keys(m.resent), compareKeys) {
-		if e := m.entries[key]; e != nil && e.advertised() {
-			out.Advertise = append(out.Advertise, e.candidatePath())
-		} else {
+		var paths []mpte.CandidatePath
+		if e := m.entries[key]; e != nil {
+			paths = e.candidatePaths()
+		}
+		out.Advertise = append(out.Advertise, paths...)
+		if len(paths) < 2 && m.resent[key] {
+			out.Withdraw = append(out.Withdraw, backupKey(key))
+		}
+		if len(paths) == 0 {
 			out.Withdraw = append(out.Withdraw, key)
 		}
 	}

@@ -17,7 +17,8 @@ type network struct {
 	offered *mpte.Topology // by SetTopology
 	lost    bool           // the feed was lost since the last Step
 
-	flaps map[mpte.LinkName]*flap
+	flaps    map[mpte.LinkName]*flap
+	forgotAt time.Time // when old flaps were last dropped
 }
 
 // flap is the recent history of a link that has failed.
@@ -44,6 +45,12 @@ func (m *Machine) Drain(e mpte.Element) {
 		return
 	}
 	m.setDrained(append(slices.Clip(m.globals.Drained), e), e.String()+" is drained")
+	m.moveOff(e)
+}
+
+// moveOff recomputes the groups that use e, which is now avoided.
+func (m *Machine) moveOff(e mpte.Element) {
+	m.planner.epoch++
 	for _, g := range m.allGroups() {
 		if g.touches(func(h mpte.Hop) bool { return uses(h, e) }) || g.computing {
 			m.replan(g, urgent)
@@ -72,9 +79,12 @@ func uses(h mpte.Hop, e mpte.Element) bool {
 	return h.Link == e.Link || h.From == e.Node || h.To == e.Node
 }
 
-// avoided is what plans should keep off: all that is drained or damped.
+// avoided is what plans should keep off: all that is drained, silent or damped.
 func (m *Machine) avoided() []mpte.Element {
 	avoid := slices.Clone(m.globals.Drained)
+	for _, name := range m.Silent() {
+		avoid = append(avoid, mpte.Element{Link: name})
+	}
 	for _, name := range slices.Sorted(maps.Keys(m.network.flaps)) {
 		if !m.network.flaps[name].until.IsZero() {
 			avoid = append(avoid, mpte.Element{Link: name})
@@ -88,6 +98,11 @@ func (g *group) touches(hit func(mpte.Hop) bool) bool {
 	for _, t := range []*Target{g.goal, g.stable, g.pending} {
 		if t != nil && slices.ContainsFunc(t.Plan.Hops, hit) {
 			return true
+		}
+		for i := range t.policies() {
+			if slices.ContainsFunc(t.Plan.Policies[i].Backups, func(l mpte.SegmentList) bool { return slices.ContainsFunc(l.Hops, hit) }) {
+				return true
+			}
 		}
 	}
 	for _, e := range g.entries {
@@ -160,12 +175,9 @@ func (m *Machine) react(d topologyDiff) {
 }
 
 func (m *Machine) noteFlaps(d topologyDiff) {
-	flaps, memory := m.network.flaps, 2*doubled(m.cfg.Damping, maxDoublings+1)
-	maps.DeleteFunc(flaps, func(_ mpte.LinkName, f *flap) bool { return f.until.IsZero() && m.now.Sub(f.downAt) > memory })
+	flaps := m.network.flaps
 	for _, name := range slices.Sorted(maps.Keys(d.failed)) {
-		f := cmp.Or(flaps[name], &flap{})
-		f.count, f.downAt, f.until = f.count+1, m.now, time.Time{}
-		flaps[name] = f
+		m.noteFailure(name)
 		m.log(EventNetwork, nil, "", "link "+string(name)+" is down")
 	}
 	for _, name := range slices.Sorted(maps.Keys(d.restored)) {
@@ -175,6 +187,18 @@ func (m *Machine) noteFlaps(d topologyDiff) {
 			m.log(EventNetwork, nil, "", "link "+string(name)+" is back, and avoided for "+wait.String())
 		}
 	}
+}
+
+// noteFailure counts a flap of a link, and forgets those of long ago.
+func (m *Machine) noteFailure(name mpte.LinkName) {
+	flaps, memory := m.network.flaps, 2*doubled(m.cfg.Damping, maxDoublings+1)
+	if m.now.Sub(m.network.forgotAt) > m.cfg.Damping {
+		m.network.forgotAt = m.now
+		maps.DeleteFunc(flaps, func(_ mpte.LinkName, f *flap) bool { return f.until.IsZero() && m.now.Sub(f.downAt) > memory })
+	}
+	f := cmp.Or(flaps[name], &flap{})
+	f.count, f.downAt, f.until = f.count+1, m.now, time.Time{}
+	flaps[name] = f
 }
 
 func (m *Machine) endDamping() {

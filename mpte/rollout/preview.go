@@ -110,9 +110,10 @@ func (p *preview) status(t mpte.Tunnel, placed placement) Status {
 			continue
 		}
 		e := p.entry(target.key(policy))
+		lists, backups := plannedLists(policy, junctions, p.entry, p.host)
 		s.Policies = append(s.Policies, PolicyStatus{
 			Key: e.Key, Headend: policy.Headend, Role: policy.Role, Version: target.Version, BSID: e.BSID, State: StatePlanned,
-			Lists: plannedLists(policy, junctions, p.entry, p.host), Share: policy.Share, WeightError: policy.WeightError,
+			Lists: lists, Backups: backups, Share: policy.Share, WeightError: policy.WeightError,
 		})
 	}
 	return s

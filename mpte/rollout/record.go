@@ -27,6 +27,7 @@ type Globals struct {
 }
 
 // Record is the stored state of one group of tunnels (see [mpte.Tunnel.Group]).
+// One with no Intents holds a policy that only watches a link for silent failure.
 type Record struct {
 	Group   mpte.TunnelName
 	ID      TunnelID
@@ -78,7 +79,7 @@ type Entry struct {
 	Earlier []Content
 }
 
-// Content is the lists of a policy at one time.
+// Content is the lists of a policy at one time, backups last.
 type Content struct {
 	Version Version
 	Lists   []BoundList
@@ -91,6 +92,8 @@ type BoundList struct {
 	// Both are zero on a list that ends at an egress.
 	Next mpte.PathKey
 	BSID mpte.SID
+	// Backup is set on one of [mpte.Policy.Backups].
+	Backup bool
 }
 
 // Failure is why a rollout was given up.

@@ -68,9 +68,10 @@ type PolicyStatus struct {
 	State   State
 	Reason  string // what is wrong, if anything
 	// Lists is what was sent or, before that, what will be.
-	Lists       []ListStatus
-	Share       float64 // as in mpte.Policy
-	WeightError float64
+	Lists, Backups []ListStatus
+	Repairing      bool    // Backups carry the traffic
+	Share          float64 // as in mpte.Policy
+	WeightError    float64
 }
 
 // ListStatus is one segment list of a policy.

@@ -128,8 +128,8 @@ func (m *Machine) indexHosts(g *group) {
 		}
 	}
 	for _, p := range slices.Concat(g.goal.policies(), g.stable.policies()) {
-		for i := range p.Lists {
-			add(p.Lists[i].Via)
+		for _, l := range slices.Concat(p.Lists, p.Backups) {
+			add(l.Via)
 		}
 	}
 	for _, e := range g.entries {

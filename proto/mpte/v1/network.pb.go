@@ -404,7 +404,9 @@ type Link struct {
 	Areas           []string `protobuf:"bytes,15,rep,name=areas,proto3" json:"areas,omitempty"`
 	Lan             string   `protobuf:"bytes,16,opt,name=lan,proto3" json:"lan,omitempty"`
 	// If not empty, why this direction is not used.
-	Unusable      string `protobuf:"bytes,17,opt,name=unusable,proto3" json:"unusable,omitempty"`
+	Unusable string `protobuf:"bytes,17,opt,name=unusable,proto3" json:"unusable,omitempty"`
+	// The IGP metric of IPv6, if it differs; 2^60 if IPv6 keeps off the link.
+	Metric6       uint64 `protobuf:"varint,18,opt,name=metric6,proto3" json:"metric6,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -556,6 +558,13 @@ func (x *Link) GetUnusable() string {
 		return x.Unusable
 	}
 	return ""
+}
+
+func (x *Link) GetMetric6() uint64 {
+	if x != nil {
+		return x.Metric6
+	}
+	return 0
 }
 
 // Load is the bandwidth that tunnels put on one direction of a link.
@@ -830,7 +839,7 @@ const file_mpte_v1_network_proto_rawDesc = "" +
 	"\x04last\x18\x02 \x01(\rR\x04last\"6\n" +
 	"\aNodeSid\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x15\n" +
-	"\x06no_php\x18\x02 \x01(\bR\x05noPhp\"\xc4\x03\n" +
+	"\x06no_php\x18\x02 \x01(\bR\x05noPhp\"\xde\x03\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +
@@ -851,7 +860,8 @@ const file_mpte_v1_network_proto_rawDesc = "" +
 	"\x06remote\x18\x0e \x01(\tR\x06remote\x12\x14\n" +
 	"\x05areas\x18\x0f \x03(\tR\x05areas\x12\x10\n" +
 	"\x03lan\x18\x10 \x01(\tR\x03lan\x12\x1a\n" +
-	"\bunusable\x18\x11 \x01(\tR\bunusable\"~\n" +
+	"\bunusable\x18\x11 \x01(\tR\bunusable\x12\x18\n" +
+	"\ametric6\x18\x12 \x01(\x04R\ametric6\"~\n" +
 	"\x04Load\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\tR\x04link\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +

@@ -189,6 +189,10 @@ type PolicyStatus struct {
 	BgpId         string  `protobuf:"bytes,13,opt,name=bgp_id,json=bgpId,proto3" json:"bgp_id,omitempty"`
 	Share         float64 `protobuf:"fixed64,14,opt,name=share,proto3" json:"share,omitempty"`
 	WeightError   float64 `protobuf:"fixed64,15,opt,name=weight_error,json=weightError,proto3" json:"weight_error,omitempty"`
+	// The lists of its second candidate path.
+	Backups []*ListStatus `protobuf:"bytes,16,rep,name=backups,proto3" json:"backups,omitempty"`
+	// The backups carry the traffic.
+	Repairing     bool `protobuf:"varint,17,opt,name=repairing,proto3" json:"repairing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -326,6 +330,20 @@ func (x *PolicyStatus) GetWeightError() float64 {
 		return x.WeightError
 	}
 	return 0
+}
+
+func (x *PolicyStatus) GetBackups() []*ListStatus {
+	if x != nil {
+		return x.Backups
+	}
+	return nil
+}
+
+func (x *PolicyStatus) GetRepairing() bool {
+	if x != nil {
+		return x.Repairing
+	}
+	return false
 }
 
 // ListStatus is one segment list of a policy.
@@ -906,7 +924,7 @@ const file_mpte_v1_status_proto_rawDesc = "" +
 	" \x01(\bR\tinstalled\x12!\n" +
 	"\x04plan\x18\v \x01(\v2\r.mpte.v1.PlanR\x04plan\x12\x18\n" +
 	"\awaiting\x18\f \x03(\tR\awaiting\x12\x16\n" +
-	"\x06change\x18\r \x01(\tR\x06change\"\x9f\x03\n" +
+	"\x06change\x18\r \x01(\tR\x06change\"\xec\x03\n" +
 	"\fPolicyStatus\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x14\n" +
@@ -923,7 +941,9 @@ const file_mpte_v1_status_proto_rawDesc = "" +
 	"\trouter_id\x18\f \x01(\tR\brouterId\x12\x15\n" +
 	"\x06bgp_id\x18\r \x01(\tR\x05bgpId\x12\x14\n" +
 	"\x05share\x18\x0e \x01(\x01R\x05share\x12!\n" +
-	"\fweight_error\x18\x0f \x01(\x01R\vweightError\"\x90\x01\n" +
+	"\fweight_error\x18\x0f \x01(\x01R\vweightError\x12-\n" +
+	"\abackups\x18\x10 \x03(\v2\x13.mpte.v1.ListStatusR\abackups\x12\x1c\n" +
+	"\trepairing\x18\x11 \x01(\bR\trepairing\"\x90\x01\n" +
 	"\n" +
 	"ListStatus\x12\x16\n" +
 	"\x06weight\x18\x01 \x01(\rR\x06weight\x12\x16\n" +
@@ -1005,15 +1025,16 @@ var file_mpte_v1_status_proto_depIdxs = []int32{
 	10, // 2: mpte.v1.TunnelStatus.tunnel:type_name -> mpte.v1.Tunnel
 	11, // 3: mpte.v1.TunnelStatus.plan:type_name -> mpte.v1.Plan
 	2,  // 4: mpte.v1.PolicyStatus.lists:type_name -> mpte.v1.ListStatus
-	12, // 5: mpte.v1.ListStatus.detail:type_name -> mpte.v1.BoundList
-	13, // 6: mpte.v1.Event.time:type_name -> google.protobuf.Timestamp
-	5,  // 7: mpte.v1.Explanation.pairs:type_name -> mpte.v1.Pair
-	6,  // 8: mpte.v1.Explanation.links:type_name -> mpte.v1.Omission
-	9,  // [9:9] is the sub-list for method output_type
-	9,  // [9:9] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	2,  // 5: mpte.v1.PolicyStatus.backups:type_name -> mpte.v1.ListStatus
+	12, // 6: mpte.v1.ListStatus.detail:type_name -> mpte.v1.BoundList
+	13, // 7: mpte.v1.Event.time:type_name -> google.protobuf.Timestamp
+	5,  // 8: mpte.v1.Explanation.pairs:type_name -> mpte.v1.Pair
+	6,  // 9: mpte.v1.Explanation.links:type_name -> mpte.v1.Omission
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_mpte_v1_status_proto_init() }

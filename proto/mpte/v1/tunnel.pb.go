@@ -58,9 +58,17 @@ type Tunnel struct {
 	// rollback or partial.
 	OnFailure string `protobuf:"bytes,22,opt,name=on_failure,json=onFailure,proto3" json:"on_failure,omitempty"`
 	// The DAG to use instead of a computed one, by node.
-	Dag           map[string]*NextHops `protobuf:"bytes,23,rep,name=dag,proto3" json:"dag,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	Via           []string             `protobuf:"bytes,24,rep,name=via,proto3" json:"via,omitempty"`
-	Share         string               `protobuf:"bytes,25,opt,name=share,proto3" json:"share,omitempty"`
+	Dag   map[string]*NextHops `protobuf:"bytes,23,rep,name=dag,proto3" json:"dag,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Via   []string             `protobuf:"bytes,24,rep,name=via,proto3" json:"via,omitempty"`
+	Share string               `protobuf:"bytes,25,opt,name=share,proto3" json:"share,omitempty"`
+	// none, link or node.
+	Protect      string   `protobuf:"bytes,26,opt,name=protect,proto3" json:"protect,omitempty"`
+	DisjointFrom []string `protobuf:"bytes,27,rep,name=disjoint_from,json=disjointFrom,proto3" json:"disjoint_from,omitempty"`
+	// link, node or srlg.
+	Disjoint string `protobuf:"bytes,28,opt,name=disjoint,proto3" json:"disjoint,omitempty"`
+	// From 0, the highest, to 7, the default.
+	SetupPriority *uint32 `protobuf:"varint,29,opt,name=setup_priority,json=setupPriority,proto3,oneof" json:"setup_priority,omitempty"`
+	HoldPriority  *uint32 `protobuf:"varint,30,opt,name=hold_priority,json=holdPriority,proto3,oneof" json:"hold_priority,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -270,6 +278,41 @@ func (x *Tunnel) GetShare() string {
 	return ""
 }
 
+func (x *Tunnel) GetProtect() string {
+	if x != nil {
+		return x.Protect
+	}
+	return ""
+}
+
+func (x *Tunnel) GetDisjointFrom() []string {
+	if x != nil {
+		return x.DisjointFrom
+	}
+	return nil
+}
+
+func (x *Tunnel) GetDisjoint() string {
+	if x != nil {
+		return x.Disjoint
+	}
+	return ""
+}
+
+func (x *Tunnel) GetSetupPriority() uint32 {
+	if x != nil && x.SetupPriority != nil {
+		return *x.SetupPriority
+	}
+	return 0
+}
+
+func (x *Tunnel) GetHoldPriority() uint32 {
+	if x != nil && x.HoldPriority != nil {
+		return *x.HoldPriority
+	}
+	return 0
+}
+
 // NextHops is one node of an explicit DAG.
 type NextHops struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -325,6 +368,7 @@ type Plan struct {
 	Bandwidth     float64   `protobuf:"fixed64,4,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`
 	Notes         []string  `protobuf:"bytes,5,rep,name=notes,proto3" json:"notes,omitempty"`
 	Partial       bool      `protobuf:"varint,6,opt,name=partial,proto3" json:"partial,omitempty"`
+	Optimized     bool      `protobuf:"varint,7,opt,name=optimized,proto3" json:"optimized,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -401,18 +445,27 @@ func (x *Plan) GetPartial() bool {
 	return false
 }
 
+func (x *Plan) GetOptimized() bool {
+	if x != nil {
+		return x.Optimized
+	}
+	return false
+}
+
 // Policy is what one node does with a DAG's traffic.
 type Policy struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Headend *Headend               `protobuf:"bytes,1,opt,name=headend,proto3" json:"headend,omitempty"`
 	// ingress or junction.
-	Role          string         `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
-	Tunnel        string         `protobuf:"bytes,3,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
-	Color         uint32         `protobuf:"varint,4,opt,name=color,proto3" json:"color,omitempty"`
-	Endpoint      string         `protobuf:"bytes,5,opt,name=endpoint,proto3" json:"endpoint,omitempty"`
-	Lists         []*SegmentList `protobuf:"bytes,6,rep,name=lists,proto3" json:"lists,omitempty"`
-	Share         float64        `protobuf:"fixed64,7,opt,name=share,proto3" json:"share,omitempty"`
-	WeightError   float64        `protobuf:"fixed64,8,opt,name=weight_error,json=weightError,proto3" json:"weight_error,omitempty"`
+	Role        string         `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
+	Tunnel      string         `protobuf:"bytes,3,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
+	Color       uint32         `protobuf:"varint,4,opt,name=color,proto3" json:"color,omitempty"`
+	Endpoint    string         `protobuf:"bytes,5,opt,name=endpoint,proto3" json:"endpoint,omitempty"`
+	Lists       []*SegmentList `protobuf:"bytes,6,rep,name=lists,proto3" json:"lists,omitempty"`
+	Share       float64        `protobuf:"fixed64,7,opt,name=share,proto3" json:"share,omitempty"`
+	WeightError float64        `protobuf:"fixed64,8,opt,name=weight_error,json=weightError,proto3" json:"weight_error,omitempty"`
+	// Used only while every one of lists is down.
+	Backups       []*SegmentList `protobuf:"bytes,9,rep,name=backups,proto3" json:"backups,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -501,6 +554,13 @@ func (x *Policy) GetWeightError() float64 {
 		return x.WeightError
 	}
 	return 0
+}
+
+func (x *Policy) GetBackups() []*SegmentList {
+	if x != nil {
+		return x.Backups
+	}
+	return nil
 }
 
 // Headend identifies the node that holds a policy.
@@ -873,6 +933,7 @@ type BoundList struct {
 	Next          *PathKey `protobuf:"bytes,2,opt,name=next,proto3" json:"next,omitempty"`
 	Bsid          uint32   `protobuf:"varint,3,opt,name=bsid,proto3" json:"bsid,omitempty"`
 	Srv6Bsid      string   `protobuf:"bytes,4,opt,name=srv6_bsid,json=srv6Bsid,proto3" json:"srv6_bsid,omitempty"`
+	Backup        bool     `protobuf:"varint,5,opt,name=backup,proto3" json:"backup,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -933,6 +994,13 @@ func (x *BoundList) GetSrv6Bsid() string {
 		return x.Srv6Bsid
 	}
 	return ""
+}
+
+func (x *BoundList) GetBackup() bool {
+	if x != nil {
+		return x.Backup
+	}
+	return false
 }
 
 // Failure is why a rollout was given up.
@@ -1054,7 +1122,7 @@ var File_mpte_v1_tunnel_proto protoreflect.FileDescriptor
 
 const file_mpte_v1_tunnel_proto_rawDesc = "" +
 	"\n" +
-	"\x14mpte/v1/tunnel.proto\x12\ampte.v1\"\xa8\a\n" +
+	"\x14mpte/v1/tunnel.proto\x12\ampte.v1\"\xfe\b\n" +
 	"\x06Tunnel\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05color\x18\x02 \x01(\rR\x05color\x12\x1c\n" +
@@ -1085,25 +1153,33 @@ const file_mpte_v1_tunnel_proto_rawDesc = "" +
 	"on_failure\x18\x16 \x01(\tR\tonFailure\x12*\n" +
 	"\x03dag\x18\x17 \x03(\v2\x18.mpte.v1.Tunnel.DagEntryR\x03dag\x12\x10\n" +
 	"\x03via\x18\x18 \x03(\tR\x03via\x12\x14\n" +
-	"\x05share\x18\x19 \x01(\tR\x05share\x1aC\n" +
+	"\x05share\x18\x19 \x01(\tR\x05share\x12\x18\n" +
+	"\aprotect\x18\x1a \x01(\tR\aprotect\x12#\n" +
+	"\rdisjoint_from\x18\x1b \x03(\tR\fdisjointFrom\x12\x1a\n" +
+	"\bdisjoint\x18\x1c \x01(\tR\bdisjoint\x12*\n" +
+	"\x0esetup_priority\x18\x1d \x01(\rH\x00R\rsetupPriority\x88\x01\x01\x12(\n" +
+	"\rhold_priority\x18\x1e \x01(\rH\x01R\fholdPriority\x88\x01\x01\x1aC\n" +
 	"\x15IngressBandwidthEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1aI\n" +
 	"\bDagEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
-	"\x05value\x18\x02 \x01(\v2\x11.mpte.v1.NextHopsR\x05value:\x028\x01\"\x80\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x11.mpte.v1.NextHopsR\x05value:\x028\x01B\x11\n" +
+	"\x0f_setup_priorityB\x10\n" +
+	"\x0e_hold_priority\"\x80\x01\n" +
 	"\bNextHops\x128\n" +
 	"\aweights\x18\x01 \x03(\v2\x1e.mpte.v1.NextHops.WeightsEntryR\aweights\x1a:\n" +
 	"\fWeightsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"\xb9\x01\n" +
+	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"\xd7\x01\n" +
 	"\x04Plan\x12+\n" +
 	"\bpolicies\x18\x01 \x03(\v2\x0f.mpte.v1.PolicyR\bpolicies\x12 \n" +
 	"\x04hops\x18\x02 \x03(\v2\f.mpte.v1.HopR\x04hops\x12\x14\n" +
 	"\x05paths\x18\x03 \x01(\x04R\x05paths\x12\x1c\n" +
 	"\tbandwidth\x18\x04 \x01(\x01R\tbandwidth\x12\x14\n" +
 	"\x05notes\x18\x05 \x03(\tR\x05notes\x12\x18\n" +
-	"\apartial\x18\x06 \x01(\bR\apartial\"\xf7\x01\n" +
+	"\apartial\x18\x06 \x01(\bR\apartial\x12\x1c\n" +
+	"\toptimized\x18\a \x01(\bR\toptimized\"\xa7\x02\n" +
 	"\x06Policy\x12*\n" +
 	"\aheadend\x18\x01 \x01(\v2\x10.mpte.v1.HeadendR\aheadend\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x16\n" +
@@ -1112,7 +1188,8 @@ const file_mpte_v1_tunnel_proto_rawDesc = "" +
 	"\bendpoint\x18\x05 \x01(\tR\bendpoint\x12*\n" +
 	"\x05lists\x18\x06 \x03(\v2\x14.mpte.v1.SegmentListR\x05lists\x12\x14\n" +
 	"\x05share\x18\a \x01(\x01R\x05share\x12!\n" +
-	"\fweight_error\x18\b \x01(\x01R\vweightError\"Q\n" +
+	"\fweight_error\x18\b \x01(\x01R\vweightError\x12.\n" +
+	"\abackups\x18\t \x03(\v2\x14.mpte.v1.SegmentListR\abackups\"Q\n" +
 	"\aHeadend\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
 	"\trouter_id\x18\x02 \x01(\tR\brouterId\x12\x15\n" +
@@ -1139,12 +1216,13 @@ const file_mpte_v1_tunnel_proto_rawDesc = "" +
 	"\aPathKey\x12$\n" +
 	"\rdistinguisher\x18\x01 \x01(\rR\rdistinguisher\x12\x14\n" +
 	"\x05color\x18\x02 \x01(\rR\x05color\x12\x1a\n" +
-	"\bendpoint\x18\x03 \x01(\tR\bendpoint\"\x8c\x01\n" +
+	"\bendpoint\x18\x03 \x01(\tR\bendpoint\"\xa4\x01\n" +
 	"\tBoundList\x12(\n" +
 	"\x04list\x18\x01 \x01(\v2\x14.mpte.v1.SegmentListR\x04list\x12$\n" +
 	"\x04next\x18\x02 \x01(\v2\x10.mpte.v1.PathKeyR\x04next\x12\x12\n" +
 	"\x04bsid\x18\x03 \x01(\rR\x04bsid\x12\x1b\n" +
-	"\tsrv6_bsid\x18\x04 \x01(\tR\bsrv6Bsid\"Q\n" +
+	"\tsrv6_bsid\x18\x04 \x01(\tR\bsrv6Bsid\x12\x16\n" +
+	"\x06backup\x18\x05 \x01(\bR\x06backup\"Q\n" +
 	"\aFailure\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04node\x18\x02 \x01(\tR\x04node\x12\x16\n" +
@@ -1191,16 +1269,17 @@ var file_mpte_v1_tunnel_proto_depIdxs = []int32{
 	7,  // 4: mpte.v1.Plan.hops:type_name -> mpte.v1.Hop
 	4,  // 5: mpte.v1.Policy.headend:type_name -> mpte.v1.Headend
 	5,  // 6: mpte.v1.Policy.lists:type_name -> mpte.v1.SegmentList
-	6,  // 7: mpte.v1.SegmentList.segments:type_name -> mpte.v1.Segment
-	7,  // 8: mpte.v1.SegmentList.hops:type_name -> mpte.v1.Hop
-	5,  // 9: mpte.v1.BoundList.list:type_name -> mpte.v1.SegmentList
-	8,  // 10: mpte.v1.BoundList.next:type_name -> mpte.v1.PathKey
-	1,  // 11: mpte.v1.Tunnel.DagEntry.value:type_name -> mpte.v1.NextHops
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	5,  // 7: mpte.v1.Policy.backups:type_name -> mpte.v1.SegmentList
+	6,  // 8: mpte.v1.SegmentList.segments:type_name -> mpte.v1.Segment
+	7,  // 9: mpte.v1.SegmentList.hops:type_name -> mpte.v1.Hop
+	5,  // 10: mpte.v1.BoundList.list:type_name -> mpte.v1.SegmentList
+	8,  // 11: mpte.v1.BoundList.next:type_name -> mpte.v1.PathKey
+	1,  // 12: mpte.v1.Tunnel.DagEntry.value:type_name -> mpte.v1.NextHops
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_mpte_v1_tunnel_proto_init() }
@@ -1208,6 +1287,7 @@ func file_mpte_v1_tunnel_proto_init() {
 	if File_mpte_v1_tunnel_proto != nil {
 		return
 	}
+	file_mpte_v1_tunnel_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
