@@ -34,6 +34,8 @@ func (m *Machine) adopt(g *group) bool {
 		return false
 	case next.repeats(g.stable):
 		return m.keep(g)
+	case m.waitsForRoom(g):
+		return false
 	}
 	if err := m.conflict(g); err != nil {
 		return m.refuse(g, err)

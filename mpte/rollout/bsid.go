@@ -26,7 +26,7 @@ func (m *Machine) newEntries(g *group, t *Target, labels *allocator) ([]*entry, 
 			Key: key, Headend: p.Headend, Role: p.Role, Tunnel: p.Tunnel, DataPlane: t.DataPlane,
 			Sent: Content{Version: t.Version},
 		}}
-		if p.Role == mpte.RoleJunction && common.IsValid() {
+		if n := m.network.topology.Node(p.Headend.Name); p.Role == mpte.RoleJunction && common.IsValid() && n != nil && labels.offers(m.network.topology, n, common) {
 			e.BSID = common
 		} else if err = m.chooseBSID(e, t.BSIDs, labels); err != nil {
 			for _, e := range added {

@@ -93,6 +93,7 @@ func (m *Machine) forgetDeleted(g *group) {
 	if len(g.intents) == 0 {
 		delete(m.groups, g.name)
 		delete(m.blocked, g)
+		delete(m.starved, g)
 		delete(m.watch.ailing, g)
 	}
 }

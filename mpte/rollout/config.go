@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 )
 
 // Config tunes a Machine. Start from DefaultConfig: zero means zero.
@@ -22,6 +23,8 @@ type Config struct {
 	Damping time.Duration
 	// Reoptimize is the period at which every tunnel is recomputed; 0 is never.
 	Reoptimize time.Duration
+	// MaxUtilization is how full reservations may make a link; 0 means 100%.
+	MaxUtilization plan.Utilization
 	// Colors is where junction colours come from.
 	Colors mpte.ColorRange
 }

@@ -27,6 +27,10 @@ type group struct {
 	held      string  // why pending has not started
 	queue     priority
 	computing bool // it is in the Job that is out
+	overtaken bool // and has since been given a plan that takes more into account
+
+	ticket uint64 // of its move; 0 if it makes none
+	after  []move // that pending waits for
 
 	failures int // rollouts given up in a row
 	relabels int // versions given up in a row for a taken label
@@ -37,8 +41,9 @@ type group struct {
 	changed            bool // since it was last indexed
 
 	// What the Machine's indexes hold for this group.
-	colors []mpte.Color
-	hosts  []mpte.TunnelName
+	colors   []mpte.Color
+	hosts    []mpte.TunnelName
+	reserved [3]*mpte.Plan
 }
 
 type groupSet map[*group]bool
@@ -80,6 +85,7 @@ func (m *Machine) restore(r *Record) {
 		m.labels.hold(e)
 	}
 	m.index(g)
+	m.reserve(g)
 	if g.goal == nil || g.goal.Revision != g.revision {
 		m.replan(g, urgent)
 	}

@@ -9,12 +9,13 @@ import (
 // union of all the lists that each may hold on the way.
 //
 // No mix may loop. Unless there is no better way out, no mix may cross a
-// node twice either, or be longer than both the old DAG and the new allow.
+// node twice either, or be longer than both the old DAG and the new allow, and
+// a global label must be free at each new junction.
 func (m *Machine) fitsInPlace(g *group, next, version *Target, desperate bool) bool {
 	if next.DataPlane != version.DataPlane || version.Plan != nil && next.BSIDs != version.BSIDs {
 		return false
 	}
-	if next.BSIDs == mpte.BSIDGlobal && !m.globalLabelFits(g, next) {
+	if next.BSIDs == mpte.BSIDGlobal && !desperate && !m.globalLabelFits(g, next) {
 		return false
 	}
 	var before, after, union mixture

@@ -80,7 +80,7 @@ func (m *Machine) Apply(tunnels []mpte.Tunnel, results []plan.Result) error {
 	}
 	plans := make(map[mpte.TunnelName]*mpte.Plan, len(results))
 	for _, r := range results {
-		if r.Err != nil {
+		if r.Err != nil && r.PreemptedBy == "" {
 			return r.Err
 		}
 		plans[r.Group] = r.Plan
@@ -107,6 +107,13 @@ func (m *Machine) Apply(tunnels []mpte.Tunnel, results []plan.Result) error {
 			m.replan(g, urgent)
 		}
 	}
+	first := awaited(results)
+	for _, r := range results {
+		if g := m.groups[r.Group]; g != nil && g.lead() != nil && (!applied[g] || r.PreemptedBy != "" || first[g.name] && g.pending != nil) {
+			m.direct(g, r)
+		}
+	}
+	m.sequence(results)
 	return nil
 }
 

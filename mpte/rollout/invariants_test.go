@@ -47,7 +47,7 @@ func (w *world) checkRecords() {
 func (w *world) groupOf(key mpte.PathKey) mpte.TunnelName {
 	for name, r := range w.records {
 		for _, e := range r.Entries {
-			if e.Key == key {
+			if e.Key == key || e.Key == twin(key) {
 				return name
 			}
 		}
@@ -130,7 +130,7 @@ func (w *world) excuse(r *router) {
 }
 
 func (w *world) advertisedPathWorks(r *router, p mpte.CandidatePath, down func(mpte.LinkName) bool) bool {
-	return slices.ContainsFunc(p.Lists, func(l mpte.WeightedList) bool {
+	return slices.ContainsFunc(slices.Concat(p.Lists, w.rib[twin(p.PathKey)].Lists), func(l mpte.WeightedList) bool {
 		at, bsid, cut := w.follow(r, l.SIDs, down)
 		return !cut && (!bsid.IsValid() || w.advertisedPathWorks(at, w.rib[at.bound[bsid]], down))
 	})
@@ -153,9 +153,12 @@ func (w *world) walk(r *router, p *installed, done map[*installed]bool) {
 			continue
 		}
 		holders := slices.DeleteFunc(slices.Clone(at.lingering), func(q *installed) bool { return q.BSID != bsid || q.excused })
-		if current := at.holder(bsid); current != nil && !current.excused {
-			holders = append(holders, current)
-		} else if current == nil && !at.lost[bsid] {
+		for _, current := range at.policies {
+			if current.BSID == bsid && !current.excused {
+				holders = append(holders, current)
+			}
+		}
+		if at.holder(bsid) == nil && !at.lost[bsid] {
 			w.violate("black hole: %s colour %d at %s points to BSID %s, which %s does not have", p.group, p.Color, r.node.Name, bsid, at.node.Name)
 		}
 		for _, next := range holders {
@@ -166,12 +169,4 @@ func (w *world) walk(r *router, p *installed, done map[*installed]bool) {
 		}
 	}
 	done[p] = true
-}
-
-// drops reports whether any traffic that enters p now is lost.
-func (w *world) drops(r *router, p *installed) bool {
-	return p == nil || slices.ContainsFunc(p.Lists, func(l mpte.WeightedList) bool {
-		at, bsid, cut := w.follow(r, l.SIDs, func(name mpte.LinkName) bool { return w.down[name] })
-		return cut || bsid.IsValid() && w.drops(at, at.holder(bsid))
-	})
 }

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 )
 
 // Output is the result of a Step. The driver must store Globals, Put and Delete
@@ -59,6 +60,10 @@ type Machine struct {
 	planner planner
 	watch   watch
 
+	reserved plan.Reservations
+	starved  groupSet // refused for want of bandwidth
+	tickets  uint64   // numbers the moves
+
 	awake   groupSet // to be reconciled
 	blocked groupSet // waiting for another group to let go of something
 	alarms  alarms
@@ -89,6 +94,7 @@ func New(cfg Config, stored Snapshot) *Machine {
 		watch:   watch{ailing: groupSet{}, sentinels: map[sentinelID]*sentinel{}, silent: map[mpte.LinkName]int{}},
 		awake:   groupSet{},
 		blocked: groupSet{},
+		starved: groupSet{},
 		visited: groupSet{},
 		resent:  map[mpte.PathKey]bool{},
 	}
@@ -147,6 +153,8 @@ func (m *Machine) reconcile(g *group) {
 	m.noteDownLists(g)
 	m.collect(g)
 	m.retryLater(g)
+	m.endMove(g)
+	m.reserve(g)
 	if g.changed {
 		g.changed = false
 		m.wakeDependents(g)

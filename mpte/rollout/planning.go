@@ -1,7 +1,6 @@
 package rollout
 
 import (
-	"slices"
 	"time"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
@@ -14,7 +13,11 @@ type Job struct {
 	// Request is the input of plan.Compute.
 	Request plan.Request
 
-	revisions map[*group]Revision
+	machine *Machine // nil once answered
+	groups  []*group
+	// The Machine's last revision and its planner's epoch, when it asked.
+	revision Revision
+	epoch    uint64
 }
 
 // priority is how soon a group is to be recomputed.
@@ -93,14 +96,20 @@ func (m *Machine) nextJob() *Job {
 	if len(groups) == 0 {
 		return nil
 	}
-	job := &Job{Request: m.request(), revisions: map[*group]Revision{}}
-	job.Request.Accepted = true
+	job := m.newJob()
+	job.groups = groups
 	job.Request.Avoid = append(job.Request.Avoid, shunned...)
 	for _, g := range groups {
 		job.Request.Groups = append(job.Request.Groups, g.name)
-		job.revisions[g], g.computing = g.revision, true
+		g.computing = true
 	}
 	m.planner.job = job
+	return job
+}
+
+func (m *Machine) newJob() *Job {
+	job := &Job{Request: m.request(), machine: m, revision: m.globals.LastRevision, epoch: m.planner.epoch}
+	job.Request.Accepted = true
 	return job
 }
 
@@ -147,40 +156,53 @@ func (m *Machine) request() plan.Request {
 		Installed:      make(map[mpte.TunnelName]*mpte.Plan, len(m.groups)),
 		Avoid:          m.avoided(),
 		JunctionColors: m.cfg.Colors,
+		Reserved:       m.Reserved(),
+		MaxUtilization: m.cfg.MaxUtilization,
 	}
 	for name, g := range m.groups {
-		if g.goal != nil {
-			r.Installed[name] = g.goal.Plan
+		if p := g.preferred(); p != nil {
+			r.Installed[name] = p
 		}
 	}
 	return r
 }
 
-// Planned answers a Job with what plan.Compute returned. A Job of another Machine is ignored.
+// Planned answers a Job with what the planner returned. A Job of another Machine is ignored.
 func (m *Machine) Planned(job *Job, results []plan.Result) {
-	if job == nil || job != m.planner.job {
+	if job == nil || job.machine != m {
 		return
 	}
-	m.planner.job = nil
-	for _, name := range job.Request.Groups {
-		g := m.groups[name]
-		revision, asked := job.revisions[g]
-		if !asked {
+	if job.machine = nil; job == m.planner.job {
+		m.planner.job = nil
+	}
+	unanswered, overtaken, first := groupSet{}, groupSet{}, awaited(results)
+	for _, g := range job.groups {
+		unanswered[g], overtaken[g] = true, g.overtaken
+		g.computing, g.overtaken, m.awake[g] = false, false, true
+	}
+	for _, r := range results {
+		g := m.groups[r.Group]
+		asked := unanswered[g]
+		if overtaken[g] {
 			continue
 		}
-		g.computing, m.awake[g] = false, true
-		i := slices.IndexFunc(results, func(r plan.Result) bool { return r.Group == name })
+		delete(unanswered, g)
 		switch {
-		case revision != g.revision:
-		case i < 0:
-			m.replan(g, background)
-		case results[i].Err == nil:
-			g.pending = g.target(results[i].Plan)
+		case g == nil || g.revision > job.revision || g.lead() == nil:
+		case !asked || first[g.name] || r.PreemptedBy != "":
+			if m.direct(g, r); job.epoch != m.planner.epoch {
+				m.replan(g, urgent)
+			}
+		case r.Err == nil:
+			g.pending = g.target(r.Plan)
 		case g.queue != urgent:
-			g.pending = nil
-			m.fail(g, revision, "", results[i].Err.Error())
+			m.cannotPlan(g, r.Err)
 		}
 	}
+	for _, g := range unanswered.sorted() {
+		m.replan(g, urgent)
+	}
+	m.sequence(results)
 }
 
 // target returns p as a plan for g's present intents, not yet placed in a version.

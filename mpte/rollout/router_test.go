@@ -41,8 +41,9 @@ type router struct {
 
 type installed struct {
 	mpte.CandidatePath
-	group   mpte.TunnelName
-	ingress bool
+	group       mpte.TunnelName
+	ingress     bool
+	misreported bool
 	// excused is set on an ingress that the controller could not but give up on.
 	excused bool
 }
@@ -74,10 +75,13 @@ func (r *router) notify(key mpte.PathKey) {
 
 func (r *router) install(path mpte.CandidatePath) {
 	key, old := path.PathKey, r.policies[path.PathKey]
+	other := r.policies[twin(key)]
 	switch {
 	case path.BSID.IsValid():
 	case old != nil && old.BSID.Label > 900000:
 		path.BSID = old.BSID
+	case other != nil && other.BSID.Label > 900000:
+		path.BSID = other.BSID
 	default:
 		r.lastLabel++
 		path.BSID = mpte.SID{Label: r.lastLabel}
@@ -87,7 +91,7 @@ func (r *router) install(path mpte.CandidatePath) {
 		Preference: path.Preference, Evaluated: true,
 	}
 	holder := r.holder(path.BSID)
-	report.BSIDUnavailable = r.taken[path.BSID] || holder != nil && holder.PathKey != key
+	report.BSIDUnavailable = r.taken[path.BSID] || holder != nil && holder.PathKey != key && holder.PathKey != twin(key)
 	if report.BSIDUnavailable && r.node.Confirm == mpte.ConfirmTimer {
 		r.world.violate("%s is sent BSID %s, which it has bound to %v", r.node.Name, path.BSID, holder.PathKey)
 	}
@@ -97,28 +101,27 @@ func (r *router) install(path mpte.CandidatePath) {
 		return
 	}
 	// Only an update is taken up late. A new policy has its BSID at once.
-	r.lingering = slices.DeleteFunc(r.lingering, func(p *installed) bool { return p.BSID == path.BSID && (old == nil || p.PathKey != key) })
+	r.lingering = slices.DeleteFunc(r.lingering, func(p *installed) bool {
+		return p.BSID == path.BSID && (old == nil && other == nil || p.PathKey != key && p.PathKey != twin(key))
+	})
 	r.remove(key)
-	r.policies[key] = &installed{CandidatePath: path, group: r.world.groupOf(key), ingress: !r.world.cfg.Colors.Contains(key.Color)}
-	r.bound[path.BSID] = key
-	delete(r.lost, path.BSID)
-	report.Valid, report.Active, report.BSID = true, true, path.BSID
-	for _, l := range path.Lists {
-		if r.behaviour == lying {
-			l.Weight++
-		}
-		report.Lists = append(report.Lists, mpte.ReportedList{WeightedList: l, Valid: true})
+	p := &installed{CandidatePath: path, group: r.world.groupOf(key), ingress: !r.world.cfg.Colors.Contains(key.Color), misreported: r.behaviour == lying}
+	r.policies[key], r.bound[path.BSID] = p, key
+	if !p.backup() {
+		delete(r.lost, path.BSID)
 	}
+	report = r.assess(p)
 	r.report(key, &report)
 }
 
-func (r *router) holder(bsid mpte.SID) *installed {
+// holder returns the preferred path that has a BSID.
+func (r *router) holder(bsid mpte.SID) (best *installed) {
 	for _, p := range r.policies {
-		if p.BSID == bsid {
-			return p
+		if p.BSID == bsid && (best == nil || p.Preference > best.Preference) {
+			best = p
 		}
 	}
-	return nil
+	return best
 }
 
 func (r *router) remove(key mpte.PathKey) {
@@ -145,16 +148,17 @@ func (r *router) lose(key mpte.PathKey) {
 
 // report originates a report or, given nil, withdraws it.
 func (r *router) report(key mpte.PathKey, report *mpte.Report) {
-	if r.node.Confirm == mpte.ConfirmTimer {
-		return
-	}
+	r.world.reprobe()
 	if delete(r.state, key); report != nil {
 		r.state[key] = *report
+	}
+	if r.node.Confirm == mpte.ConfirmTimer {
+		return
 	}
 	w, era := r.world, r.era
 	copies := 1
 	switch {
-	case r.behaviour == mute:
+	case r.behaviour == mute || r.behaviour == frozen:
 		copies = 0
 	case w.unreliable:
 		copies = []int{0, 1, 1, 1, 1, 1, 1, 1, 1, 2}[w.rng.IntN(10)]
@@ -190,8 +194,9 @@ func (r *router) become(b behaviour) {
 		}
 	}
 	for _, key := range sortedKeys(r.state) {
-		report := r.state[key]
-		r.deliver(key, &report)
+		if report := r.state[key]; r.node.Confirm == mpte.ConfirmReport {
+			r.deliver(key, &report)
+		}
 	}
 	for _, key := range slices.Concat(sortedKeys(w.rib), sortedKeys(r.received)) {
 		if w.routerOf(key) == r {

@@ -31,6 +31,7 @@ var update = flag.Bool("update", false, "rewrite the expected output of the scen
 //	router NODE healthy|refusing|lying|mute|frozen
 //	take NODE LABEL     lose NODE          drop its junctions
 //	link NAME down|up   drain|undrain LINK feed down|up   crash
+//	probe               have routers probe hole NAME open|closed
 //	status NAME         rib
 func TestScenarios(t *testing.T) {
 	paths, err := filepath.Glob("testdata/*.txtar")
@@ -153,6 +154,10 @@ func (s *scenario) fault(args []string) {
 		}
 	case "link":
 		w.setLink(mpte.LinkName(args[1]), args[2] == "up")
+	case "probe":
+		w.probing = true
+	case "hole":
+		w.setHole(mpte.LinkName(args[1]), args[2] == "open")
 	case "drain":
 		w.machine.Drain(mpte.Element{Link: mpte.LinkName(args[1])})
 	case "undrain":
@@ -189,6 +194,9 @@ func (s *scenario) status(name mpte.TunnelName) {
 func (s *scenario) route(p mpte.CandidatePath) string {
 	headend := s.w.routerOf(p.PathKey)
 	text := fmt.Sprintf("%s colour %d BSID %s:", headend.node.Name, p.Color, p.BSID)
+	if p.Preference < mpte.DefaultPreference {
+		text += " backup"
+	}
 	for _, l := range p.Lists {
 		var words []string
 		from := headend

@@ -48,7 +48,7 @@ func TestSimulation(t *testing.T) {
 		}
 	}
 	t.Logf("%d seeds, %d steps", last-first+1, steps)
-	for _, kind := range []string{"installed:", "retried:", "rolled-back:", "pruned:", "drift:", "deleted:"} {
+	for _, kind := range []string{"installed:", "retried:", "rolled-back:", "pruned:", "drift:", "deleted:", "preempted:"} {
 		if *oneSeed == 0 && !kinds[kind] {
 			t.Errorf("no run had an event %q", kind)
 		}
@@ -79,7 +79,7 @@ func simulate(seed uint64) (w *world, err error) {
 	cfg.Retries, cfg.Reoptimize = int(seed%3), 0
 	cfg.Colors.Last = cfg.Colors.First + 11 // few colours and labels, so that they are reused
 	w = newWorld(seed, randomNetwork(rand.New(rand.NewPCG(seed, 1))), cfg)
-	w.unreliable = seed%4 != 0
+	w.unreliable, w.probing, w.metered = seed%4 != 0, seed%5 < 2, seed%7 == 0
 	for range 40 {
 		w.disturb()
 		w.step()
@@ -111,8 +111,8 @@ func randomNetwork(rng *rand.Rand) *mpte.Topology {
 		from, to := nodes[a].Name, nodes[b].Name
 		name, metric := mpte.LinkName(fmt.Sprintf("%s-%s-%d", from, to, i)), mpte.Cost(1+rng.IntN(3))
 		links = append(links,
-			&mpte.Link{Name: name, From: from, To: to, Metric: metric, AdjSID: mpte.Label(24000 + 2*i)},
-			&mpte.Link{Name: name, From: to, To: from, Metric: metric, AdjSID: mpte.Label(24001 + 2*i)})
+			&mpte.Link{Name: name, From: from, To: to, Metric: metric, Bandwidth: 10e9, AdjSID: mpte.Label(24000 + 2*i)},
+			&mpte.Link{Name: name, From: to, To: from, Metric: metric, Bandwidth: 10e9, AdjSID: mpte.Label(24001 + 2*i)})
 	}
 	t, err := mpte.NewTopology(nodes, links, nil)
 	if err != nil {
@@ -134,6 +134,13 @@ func (w *world) disturb() {
 	case n < 43:
 		name := pick(w, []mpte.TunnelName{"t0", "t1", "t2"})
 		w.note("delete %s: %v", name, w.machine.Delete(name))
+	case n < 47 && w.probing && len(w.holes) < 2:
+		w.note("link %s drops packets", link)
+		w.setHole(link, true)
+	case n < 49 && len(w.holes) > 0:
+		link = pick(w, slices.Sorted(maps.Keys(w.holes)))
+		w.note("link %s passes packets", link)
+		w.setHole(link, false)
 	case n < 53 && len(w.down) < 3:
 		w.note("link %s fails", link)
 		w.setLink(link, false)
@@ -186,6 +193,10 @@ func (w *world) randomTunnel() mpte.Tunnel {
 	t.Slack = mpte.Slack{Cost: mpte.Cost(w.rng.IntN(6))}
 	t.Junctions, t.Segments = mpte.JunctionMode(w.rng.IntN(2)), mpte.SegmentMode(w.rng.IntN(2))
 	t.OnFailure = mpte.FailurePolicy(w.rng.IntN(4) / 3)
+	t.Protect = pick(w, []mpte.Protection{mpte.ProtectNone, mpte.ProtectNone, mpte.ProtectLink, mpte.ProtectNode})
+	if w.metered {
+		t.Bandwidth, t.SetupPriority = mpte.Bandwidth(w.rng.IntN(10))*1e9, mpte.Priority(w.rng.IntN(3))
+	}
 	other, otherExists := w.machine.Status(mpte.TunnelName(fmt.Sprint("t", (id+1+w.rng.IntN(2))%3)))
 	switch n := w.rng.IntN(10); {
 	case n < 5:
@@ -246,6 +257,8 @@ func (w *world) converge() {
 	for _, name := range slices.Sorted(maps.Keys(w.down)) {
 		w.setLink(name, true)
 	}
+	clear(w.holes)
+	w.reprobe()
 	w.run(settle)
 	w.checkCarried(true)
 
@@ -265,11 +278,17 @@ func (w *world) converge() {
 
 // checkCarried holds that each tunnel that the network can carry is installed and drops nothing.
 func (w *world) checkCarried(healed bool) {
+	// Only a report can lead the controller to a hole.
+	if len(w.holes) > 0 && slices.ContainsFunc(w.whole.Nodes(), func(n *mpte.Node) bool { return n.Confirm == mpte.ConfirmTimer }) {
+		return
+	}
+	broken := maps.Clone(w.down)
+	maps.Copy(broken, w.holes)
 	results := plan.Compute(context.Background(), plan.Request{
-		Topology: w.without(w.down), Tunnels: w.machine.Tunnels(), JunctionColors: w.cfg.Colors,
+		Topology: w.without(broken), Tunnels: w.machine.Tunnels(), JunctionColors: w.cfg.Colors, MaxUtilization: plan.Unlimited,
 	})
 	possible := func(t mpte.Tunnel) bool {
-		return !slices.ContainsFunc(results, func(r plan.Result) bool { return r.Group == t.Group() && r.Err != nil })
+		return !w.machine.Starved(t.Name) && !slices.ContainsFunc(results, func(r plan.Result) bool { return r.Group == t.Group() && r.Err != nil })
 	}
 	anyVia := slices.ContainsFunc(w.machine.Tunnels(), func(t mpte.Tunnel) bool { return len(t.Via) > 0 })
 	for _, t := range w.machine.Tunnels() {

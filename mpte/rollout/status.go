@@ -101,6 +101,7 @@ const (
 	EventConfirmed  EventKind = "confirmed"
 	EventRetried    EventKind = "retried"
 	EventPruned     EventKind = "pruned"
+	EventPreempted  EventKind = "preempted"
 	EventDrift      EventKind = "drift"
 	EventInstalled  EventKind = "installed"
 	EventFailed     EventKind = "failed"

@@ -3,6 +3,7 @@ package rollout_test
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -33,6 +34,11 @@ type world struct {
 	whole      *mpte.Topology
 	down, seen map[mpte.LinkName]bool // in truth, and as the controller has heard
 
+	// holes drop packets, which only the routers' probes notice, if they are probing.
+	holes             map[mpte.LinkName]bool
+	probing, probeDue bool
+	depth             int // of the packet being followed
+
 	rib     map[mpte.PathKey]mpte.CandidatePath
 	reports map[mpte.PathKey]mpte.Report // as the controller has heard
 	routers map[mpte.NodeID]*router
@@ -40,7 +46,9 @@ type world struct {
 	agenda []action
 	// unreliable makes messages slow, and reports lost, repeated and reordered.
 	unreliable bool
-	crashAt    crashPoint
+	// metered gives tunnels bandwidth and priorities.
+	metered bool
+	crashAt crashPoint
 
 	steps    int
 	trace    []string
@@ -72,7 +80,7 @@ func newWorld(seed uint64, t *mpte.Topology, cfg rollout.Config) *world {
 	w := &world{
 		rng: rand.New(rand.NewPCG(seed, 0)), cfg: cfg, now: epoch, whole: t, fed: true,
 		records: map[mpte.TunnelName]*rollout.Record{},
-		down:    map[mpte.LinkName]bool{}, seen: map[mpte.LinkName]bool{},
+		down:    map[mpte.LinkName]bool{}, seen: map[mpte.LinkName]bool{}, holes: map[mpte.LinkName]bool{},
 		rib: map[mpte.PathKey]mpte.CandidatePath{}, reports: map[mpte.PathKey]mpte.Report{},
 		routers: map[mpte.NodeID]*router{}, egresses: map[mpte.TunnelName]map[mpte.NodeID]bool{},
 	}
@@ -224,6 +232,7 @@ func (w *world) setLink(name mpte.LinkName, up bool) {
 	if w.down[name] = true; up {
 		delete(w.down, name)
 	}
+	w.reprobe()
 	w.soon(func() {
 		if w.seen[name] = true; !w.down[name] {
 			delete(w.seen, name)
@@ -254,7 +263,7 @@ func (w *world) apply(tunnels ...mpte.Tunnel) error {
 
 func (w *world) routerOf(key mpte.PathKey) *router {
 	for _, r := range w.routers {
-		if id := r.node.Headend().BGPID.As4(); key.Distinguisher == mpte.Distinguisher(id[0])<<24|mpte.Distinguisher(id[1])<<16|mpte.Distinguisher(id[2])<<8|mpte.Distinguisher(id[3]) {
+		if id := mpte.Distinguisher(binary.BigEndian.Uint32(r.node.Headend().BGPID.AsSlice())); key.Distinguisher == id || key.Distinguisher == ^id {
 			return r
 		}
 	}
