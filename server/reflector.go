@@ -7,13 +7,18 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 	"github.com/mpte-sr/gobgp-mpte/plugin"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/monitor"
 )
 
 // ReflectorConfig describes a route reflector. Every iBGP neighbour is a client.
 type ReflectorConfig struct {
 	BGPConfig `yaml:",inline"`
+	// API, if set, is the ADDRESS:PORT of the metrics and health checks.
+	API    string `yaml:"api"`
+	Access Access `yaml:"access"`
 }
 
 // LoadReflectorConfig reads and checks a reflector's configuration file.
@@ -23,11 +28,16 @@ func LoadReflectorConfig(path string) (ReflectorConfig, error) {
 		return c, err
 	}
 	c.resolvePaths(filepath.Dir(path))
-	return c, c.validateFor(reflectorRole)
+	c.Access.ResolvePaths(filepath.Dir(path))
+	if err := c.validateFor(reflectorRole); err != nil {
+		return c, err
+	}
+	return c, c.Access.Check(c.API, c.Position)
 }
 
 // Reflector is a route reflector for SR Policies, link state and state reports.
 type Reflector struct {
+	apiPort
 	bgp *bgpSpeaker
 }
 
@@ -37,18 +47,35 @@ func NewReflector(c ReflectorConfig, log logrus.FieldLogger) (*Reflector, error)
 	if err != nil {
 		return nil, err
 	}
-	if err := bgp.Connect(); err != nil {
+	r := &Reflector{bgp: bgp}
+	if err = r.openAPI(c.API, c.Access, log); err == nil {
+		err = bgp.Connect()
+	}
+	if err != nil {
+		r.closeAPI()
 		bgp.Close()
 		return nil, err
 	}
-	return &Reflector{bgp: bgp}, nil
+	return r, nil
 }
 
 // Run reflects until ctx ends, and then stops without withdrawing anything.
 func (r *Reflector) Run(ctx context.Context) error {
-	<-ctx.Done()
-	r.bgp.Close()
-	return nil
+	defer r.bgp.Close()
+	return r.serveAPI(ctx, func(port *guard.Server) {
+		monitor.Mount(port, monitor.Role{Name: "reflector", Check: r.check, Sample: r.sample})
+	})
+}
+
+func (r *Reflector) check(ctx context.Context) (string, error) {
+	peers, err := r.Peers(ctx)
+	return monitor.NoSession(peers), err
+}
+
+func (r *Reflector) sample(ctx context.Context, s *monitor.Samples) error {
+	peers, err := r.Peers(ctx)
+	s.AddPeers(peers)
+	return err
 }
 
 // BGPAddr returns where the reflector listens.

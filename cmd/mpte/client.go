@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -13,14 +14,17 @@ import (
 
 	"connectrpc.com/connect"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
 )
 
 const (
 	defaultAPI        = "127.0.0.1:8479"
-	dialTimeout       = 5 * time.Second
+	resumeTimeout     = 20 * time.Second
+	resumeInterval    = 250 * time.Millisecond
 	completionTimeout = 2 * time.Second
 )
 
@@ -32,18 +36,43 @@ func apiAddress(cmd *cobra.Command) string {
 	return cmp.Or(flag, os.Getenv("MPTE_API"), defaultAPI)
 }
 
-// apiHTTP returns a client for the API port, and its base URL. It ignores HTTP_PROXY.
+// addAPIFlags adds the flags that say how to reach a controller. None takes a secret, which ps would show.
+func addAPIFlags(flags *pflag.FlagSet) {
+	flags.String("api", "", "the controller's API, as `HOST:PORT` or a URL (default $MPTE_API, or "+defaultAPI+")")
+	flags.String("token-file", "", "read the API token from `FILE` (default $MPTE_TOKEN_FILE, or the token in $MPTE_TOKEN)")
+	flags.String("ca", "", "trust the API's certificate if this PEM `FILE` signs it (default $MPTE_CA, or the system's)")
+	flags.String("cert", "", "the client certificate, a PEM `FILE` (default $MPTE_CERT)")
+	flags.String("key", "", "its private key, a PEM `FILE` (default $MPTE_KEY)")
+}
+
+func apiCredentials(cmd *cobra.Command) guard.Credentials {
+	setting := func(name, variable string) string {
+		flag, _ := cmd.Flags().GetString(name)
+		return cmp.Or(flag, os.Getenv(variable))
+	}
+	c := guard.Credentials{
+		CA: setting("ca", "MPTE_CA"), Cert: setting("cert", "MPTE_CERT"), Key: setting("key", "MPTE_KEY"),
+		TokenFile: setting("token-file", "MPTE_TOKEN_FILE"),
+	}
+	if c.TokenFile == "" && os.Getenv("MPTE_TOKEN") != "" {
+		c.TokenEnv = "MPTE_TOKEN"
+	}
+	return c
+}
+
+// apiHTTP returns a client for the API port, and its base URL. Calls in cmd's
+// context then carry the login name, for the record of changes.
 func apiHTTP(cmd *cobra.Command) (*http.Client, string, error) {
-	scheme, address, isURL := strings.Cut(strings.TrimSuffix(apiAddress(cmd), "/"), "://")
-	if !isURL {
-		scheme, address = "http", scheme
+	credentials := apiCredentials(cmd)
+	url, err := credentials.URL(apiAddress(cmd))
+	if err != nil {
+		return nil, "", badInput(err)
 	}
-	host, port, err := net.SplitHostPort(address)
-	if err != nil || port == "" || scheme != "http" && scheme != "https" {
-		return nil, "", badInput(fmt.Errorf("the API address %q is not HOST:PORT", apiAddress(cmd)))
+	if login := cmp.Or(os.Getenv("SUDO_USER"), os.Getenv("USER")); login != "" && cmd.Context() != nil {
+		cmd.SetContext(guard.WithCaller(cmd.Context(), guard.Caller{Name: login, Role: guard.ReadWrite}))
 	}
-	transport := &http.Transport{DialContext: (&net.Dialer{Timeout: dialTimeout}).DialContext, TLSHandshakeTimeout: dialTimeout}
-	return &http.Client{Transport: transport}, scheme + "://" + net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port), nil
+	client, err := credentials.Client()
+	return client, url, badInput(err)
 }
 
 // withAPI makes the RunE of a command that calls the controller.
@@ -58,10 +87,39 @@ func withAPI(run func(cmd *cobra.Command, api apiClient, args []string) error) f
 	}
 }
 
+// resume runs a stream again if a restart or a change of leader breaks it. The
+// stream calls heard for each message, and is given up after resumeTimeout with none.
+func resume(ctx context.Context, stream func(heard func()) error) error {
+	var broken time.Time
+	for {
+		err := stream(func() { broken = time.Time{} })
+		call, isCall := errors.AsType[*connect.Error](err)
+		if !isCall || connect.IsWireError(call) && call.Code() != connect.CodeUnavailable {
+			return err
+		}
+		if broken.IsZero() {
+			broken = time.Now()
+		} else if time.Since(broken) > resumeTimeout {
+			return err
+		}
+		select {
+		case <-time.After(resumeInterval):
+		case <-ctx.Done():
+			return err
+		}
+	}
+}
+
 // apiError words the error of a call for the operator and gives it an exit status. Other errors pass unchanged.
 func apiError(cmd *cobra.Command, err error) error {
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
 		return fmt.Errorf("no controller answers at %s (%w): start one, or point --api or MPTE_API at it", apiAddress(cmd), op.Err)
+	}
+	if untrusted, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return fmt.Errorf("the certificate at %s is not trusted (%w): check the address, and --ca or MPTE_CA", apiAddress(cmd), untrusted.Err)
+	}
+	if errors.Is(err, http.ErrSchemeMismatch) {
+		return fmt.Errorf("%s does not speak TLS: begin the address with http://, or unset --ca and MPTE_CA", apiAddress(cmd))
 	}
 	call, ok := errors.AsType[*connect.Error](err)
 	switch {
@@ -69,6 +127,10 @@ func apiError(cmd *cobra.Command, err error) error {
 		return err
 	case cmd.Context().Err() != nil:
 		return errors.New("interrupted; the controller carries on with what it has accepted")
+	case call.Code() == connect.CodeUnauthenticated:
+		return fmt.Errorf("%s: give --token-file or MPTE_TOKEN, or --cert and --key", call.Message())
+	case !connect.IsWireError(call) && strings.HasSuffix(call.Message(), "400 Bad Request"):
+		return fmt.Errorf("%s refused plain HTTP: give --ca or MPTE_CA, or begin the address with https://", apiAddress(cmd))
 	case !connect.IsWireError(call):
 		return fmt.Errorf("the call to the controller at %s failed: %s", apiAddress(cmd), call.Message())
 	case call.Code() == connect.CodeInvalidArgument || call.Code() == connect.CodeNotFound:

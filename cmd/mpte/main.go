@@ -57,7 +57,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage or input.`,
 		SilenceUsage:  true,
 		Version:       buildVersion().Version,
 	}
-	root.PersistentFlags().String("api", "", "the controller's API, as `HOST:PORT` (default $MPTE_API, or "+defaultAPI+")")
+	addAPIFlags(root.PersistentFlags())
 	root.AddGroup(
 		&cobra.Group{ID: groupTunnels, Title: "Tunnels:"},
 		&cobra.Group{ID: groupLab, Title: "Labs:"},

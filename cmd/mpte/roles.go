@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/netip"
@@ -30,15 +31,16 @@ type daemon interface {
 
 // role says how to run one of the three servers, whose configuration is a C.
 type role[C any] struct {
-	load  func(path string) (C, error)
-	bgp   func(C) server.BGPConfig
+	load func(path string) (C, error)
+	// parts returns what can be reloaded, and where to put the address that --api gives.
+	parts func(*C) (server.BGPConfig, server.Access, *string)
 	start func(C, logrus.FieldLogger) (daemon, error)
 }
 
 const roleSignals = `
 
-SIGHUP reloads the neighbours, and leaves unchanged sessions up. SIGINT and
-SIGTERM stop it without withdrawing anything.`
+SIGHUP reloads the neighbours and the API's users and certificates, and leaves
+unchanged sessions up. SIGINT and SIGTERM stop it without withdrawing anything.`
 
 func newControllerCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -52,15 +54,13 @@ FILE is its own YAML or JSON file, or a gobgpd file.` + roleSignals,
 			if isGobgpdFile(path) {
 				c = server.DefaultControllerConfig()
 				c.Gobgpd = path
-			} else if c, err = server.LoadControllerConfig(path); err != nil {
-				return c, err
+				return c, nil
 			}
-			if cmd.Flags().Changed("api") {
-				c.API = apiAddress(cmd)
-			}
-			return c, nil
+			return server.LoadControllerConfig(path)
 		},
-		bgp: func(c server.ControllerConfig) server.BGPConfig { return c.BGPConfig },
+		parts: func(c *server.ControllerConfig) (server.BGPConfig, server.Access, *string) {
+			return c.BGPConfig, c.Access, &c.API
+		},
 		start: func(c server.ControllerConfig, log logrus.FieldLogger) (daemon, error) {
 			return server.NewController(c, log)
 		},
@@ -79,21 +79,27 @@ func isGobgpdFile(path string) bool {
 }
 
 func newAgentCommand() *cobra.Command {
-	return role[server.AgentConfig]{
-		load:  server.LoadAgentConfig,
-		bgp:   func(c server.AgentConfig) server.BGPConfig { return c.BGPConfig },
+	cmd := role[server.AgentConfig]{
+		load: server.LoadAgentConfig,
+		parts: func(c *server.AgentConfig) (server.BGPConfig, server.Access, *string) {
+			return c.BGPConfig, server.Access{}, new(string)
+		},
 		start: func(c server.AgentConfig, log logrus.FieldLogger) (daemon, error) { return server.NewAgent(c, log) },
 	}.bind(&cobra.Command{
 		Use:   "agent --config FILE",
 		Short: "Make this host a junction or an ingress",
 		Long:  "The agent installs the SR Policies addressed to this host, and reports their state." + roleSignals,
 	})
+	cmd.AddCommand(newAgentStatusCommand())
+	return cmd
 }
 
 func newReflectorCommand() *cobra.Command {
 	return role[server.ReflectorConfig]{
 		load: server.LoadReflectorConfig,
-		bgp:  func(c server.ReflectorConfig) server.BGPConfig { return c.BGPConfig },
+		parts: func(c *server.ReflectorConfig) (server.BGPConfig, server.Access, *string) {
+			return c.BGPConfig, c.Access, &c.API
+		},
 		start: func(c server.ReflectorConfig, log logrus.FieldLogger) (daemon, error) {
 			return server.NewReflector(c, log)
 		},
@@ -109,14 +115,28 @@ func (r role[C]) bind(cmd *cobra.Command) *cobra.Command {
 	path := flags.StringP("config", "c", "", "the configuration `FILE`")
 	level := flags.String("log-level", "info", "log at this `LEVEL` and above: debug, info, warn or error")
 	format := flags.String("log-format", "text", "log in this `FORMAT`: text or json")
+	check := flags.Bool("check", false, "check the file and all that it names, and exit")
+	api := flags.String("api", "", "serve the API on `ADDRESS:PORT`, whatever the file says")
 	cobra.CheckErr(cmd.MarkFlagRequired("config"))
+	cmd.Example = fmt.Sprintf("  mpte %[1]s --config %[1]s.yaml --check\n  mpte %[1]s --config %[1]s.yaml --log-format json", cmd.Name())
 	cmd.Args = operands()
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		log, err := newRoleLog(cmd.ErrOrStderr(), *level, *format)
 		if err != nil {
 			return badInput(err)
 		}
-		return r.run(cmd.Context(), *path, log.WithField("role", cmd.Name()))
+		config, err := r.load(*path)
+		if err != nil {
+			return badInput(err)
+		}
+		if _, _, address := r.parts(&config); flags.Changed("api") {
+			*address = *api
+		}
+		if *check {
+			printLine(cmd.OutOrStdout(), "%s is valid", *path)
+			return nil
+		}
+		return r.run(cmd.Context(), *path, config, log.WithField("role", cmd.Name()))
 	}
 	return cmd
 }
@@ -140,15 +160,11 @@ func newRoleLog(w io.Writer, level, format string) (*logrus.Logger, error) {
 	return log, nil
 }
 
-func (r role[C]) run(ctx context.Context, path string, log logrus.FieldLogger) error {
+func (r role[C]) run(ctx context.Context, path string, config C, log logrus.FieldLogger) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 
-	config, err := r.load(path)
-	if err != nil {
-		return badInput(err)
-	}
 	d, err := r.start(config, log)
 	if err != nil {
 		return err
@@ -166,14 +182,20 @@ func (r role[C]) run(ctx context.Context, path string, log logrus.FieldLogger) e
 		case err := <-done:
 			return err
 		case <-hangups:
-			if config, err = r.load(path); err == nil {
-				err = d.ReloadNeighbors(r.bgp(config))
-			}
-			if err != nil {
-				log.WithError(err).Error("cannot reload the neighbours")
+			if err := r.reload(d, path); err != nil {
+				log.WithError(err).Error("cannot reload")
 			} else {
-				log.Info("reloaded the neighbours")
+				log.Info("reloaded the neighbours and the API's users")
 			}
 		}
 	}
+}
+
+func (r role[C]) reload(d daemon, path string) error {
+	config, err := r.load(path)
+	if err != nil {
+		return err
+	}
+	bgp, _, _ := r.parts(&config)
+	return errors.Join(d.ReloadNeighbors(bgp))
 }

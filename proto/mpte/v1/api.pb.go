@@ -28,7 +28,12 @@ type ApplyRequest struct {
 	// computed then has a failure instead of failing the call; bad input still fails it.
 	DryRun bool `protobuf:"varint,2,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
 	// Return only once every ingress has confirmed, as Wait does.
-	Wait          bool `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	Wait bool `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	// Also delete every tunnel that is not among these, in the same transaction.
+	Prune bool `protobuf:"varint,4,opt,name=prune,proto3" json:"prune,omitempty"`
+	// Allow prune with no tunnels, which deletes them all.
+	Force         bool          `protobuf:"varint,5,opt,name=force,proto3" json:"force,omitempty"`
+	Precondition  *Precondition `protobuf:"bytes,6,opt,name=precondition,proto3" json:"precondition,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -84,6 +89,82 @@ func (x *ApplyRequest) GetWait() bool {
 	return false
 }
 
+func (x *ApplyRequest) GetPrune() bool {
+	if x != nil {
+		return x.Prune
+	}
+	return false
+}
+
+func (x *ApplyRequest) GetForce() bool {
+	if x != nil {
+		return x.Force
+	}
+	return false
+}
+
+func (x *ApplyRequest) GetPrecondition() *Precondition {
+	if x != nil {
+		return x.Precondition
+	}
+	return nil
+}
+
+// Precondition makes a change fail, with nothing changed, if someone else's came first.
+type Precondition struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The revision of all tunnels together, from ListTunnels or a dry run. Any Apply or Delete that changes one raises it.
+	Revision *uint64 `protobuf:"varint,1,opt,name=revision,proto3,oneof" json:"revision,omitempty"`
+	// The revision of each of some tunnels; 0 means that it must not exist.
+	Tunnels       map[string]uint64 `protobuf:"bytes,2,rep,name=tunnels,proto3" json:"tunnels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Precondition) Reset() {
+	*x = Precondition{}
+	mi := &file_mpte_v1_api_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Precondition) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Precondition) ProtoMessage() {}
+
+func (x *Precondition) ProtoReflect() protoreflect.Message {
+	mi := &file_mpte_v1_api_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Precondition.ProtoReflect.Descriptor instead.
+func (*Precondition) Descriptor() ([]byte, []int) {
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Precondition) GetRevision() uint64 {
+	if x != nil && x.Revision != nil {
+		return *x.Revision
+	}
+	return 0
+}
+
+func (x *Precondition) GetTunnels() map[string]uint64 {
+	if x != nil {
+		return x.Tunnels
+	}
+	return nil
+}
+
 type ApplyResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// In the order of the request.
@@ -93,14 +174,22 @@ type ApplyResponse struct {
 	// Pass this to Wait.
 	Wait *WaitRequest `protobuf:"bytes,3,opt,name=wait,proto3" json:"wait,omitempty"`
 	// In a dry run, why the tunnels that have a failure cannot be computed.
-	Problems      []*Problem `protobuf:"bytes,4,rep,name=problems,proto3" json:"problems,omitempty"`
+	Problems []*Problem `protobuf:"bytes,4,rep,name=problems,proto3" json:"problems,omitempty"`
+	// The tunnels that prune deletes.
+	Pruned []string `protobuf:"bytes,5,rep,name=pruned,proto3" json:"pruned,omitempty"`
+	// Of all tunnels together, after the change; in a dry run, that which it was made against.
+	Revision uint64 `protobuf:"varint,6,opt,name=revision,proto3" json:"revision,omitempty"`
+	// In a dry run, what to send with the real one so that it fails if these tunnels have changed (with prune, if any has).
+	Precondition *Precondition `protobuf:"bytes,7,opt,name=precondition,proto3" json:"precondition,omitempty"`
+	// The tunnels that give up bandwidth, each with the one that takes it.
+	Preempted     map[string]string `protobuf:"bytes,8,rep,name=preempted,proto3" json:"preempted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ApplyResponse) Reset() {
 	*x = ApplyResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[1]
+	mi := &file_mpte_v1_api_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -112,7 +201,7 @@ func (x *ApplyResponse) String() string {
 func (*ApplyResponse) ProtoMessage() {}
 
 func (x *ApplyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[1]
+	mi := &file_mpte_v1_api_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -125,7 +214,7 @@ func (x *ApplyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyResponse.ProtoReflect.Descriptor instead.
 func (*ApplyResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{1}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *ApplyResponse) GetTunnels() []*TunnelStatus {
@@ -156,18 +245,47 @@ func (x *ApplyResponse) GetProblems() []*Problem {
 	return nil
 }
 
+func (x *ApplyResponse) GetPruned() []string {
+	if x != nil {
+		return x.Pruned
+	}
+	return nil
+}
+
+func (x *ApplyResponse) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *ApplyResponse) GetPrecondition() *Precondition {
+	if x != nil {
+		return x.Precondition
+	}
+	return nil
+}
+
+func (x *ApplyResponse) GetPreempted() map[string]string {
+	if x != nil {
+		return x.Preempted
+	}
+	return nil
+}
+
 type DeleteRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Names []string               `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
 	// Return only once all is withdrawn, as Wait does.
-	Wait          bool `protobuf:"varint,2,opt,name=wait,proto3" json:"wait,omitempty"`
+	Wait          bool          `protobuf:"varint,2,opt,name=wait,proto3" json:"wait,omitempty"`
+	Precondition  *Precondition `protobuf:"bytes,3,opt,name=precondition,proto3" json:"precondition,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeleteRequest) Reset() {
 	*x = DeleteRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[2]
+	mi := &file_mpte_v1_api_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -179,7 +297,7 @@ func (x *DeleteRequest) String() string {
 func (*DeleteRequest) ProtoMessage() {}
 
 func (x *DeleteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[2]
+	mi := &file_mpte_v1_api_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -192,7 +310,7 @@ func (x *DeleteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteRequest.ProtoReflect.Descriptor instead.
 func (*DeleteRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{2}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *DeleteRequest) GetNames() []string {
@@ -209,6 +327,13 @@ func (x *DeleteRequest) GetWait() bool {
 	return false
 }
 
+func (x *DeleteRequest) GetPrecondition() *Precondition {
+	if x != nil {
+		return x.Precondition
+	}
+	return nil
+}
+
 type DeleteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Pass this to Wait.
@@ -219,7 +344,7 @@ type DeleteResponse struct {
 
 func (x *DeleteResponse) Reset() {
 	*x = DeleteResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[3]
+	mi := &file_mpte_v1_api_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -231,7 +356,7 @@ func (x *DeleteResponse) String() string {
 func (*DeleteResponse) ProtoMessage() {}
 
 func (x *DeleteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[3]
+	mi := &file_mpte_v1_api_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -244,7 +369,7 @@ func (x *DeleteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteResponse.ProtoReflect.Descriptor instead.
 func (*DeleteResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{3}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *DeleteResponse) GetWait() *WaitRequest {
@@ -261,14 +386,16 @@ type WaitRequest struct {
 	// Wait for the tunnels to be gone, not installed.
 	Deleted bool `protobuf:"varint,2,opt,name=deleted,proto3" json:"deleted,omitempty"`
 	// Report the events that follow this sequence number.
-	AfterEvent    uint64 `protobuf:"varint,3,opt,name=after_event,json=afterEvent,proto3" json:"after_event,omitempty"`
+	AfterEvent uint64 `protobuf:"varint,3,opt,name=after_event,json=afterEvent,proto3" json:"after_event,omitempty"`
+	// Wait for these to be gone as well.
+	Pruned        []string `protobuf:"bytes,4,rep,name=pruned,proto3" json:"pruned,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WaitRequest) Reset() {
 	*x = WaitRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[4]
+	mi := &file_mpte_v1_api_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -280,7 +407,7 @@ func (x *WaitRequest) String() string {
 func (*WaitRequest) ProtoMessage() {}
 
 func (x *WaitRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[4]
+	mi := &file_mpte_v1_api_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -293,7 +420,7 @@ func (x *WaitRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WaitRequest.ProtoReflect.Descriptor instead.
 func (*WaitRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{4}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *WaitRequest) GetRevisions() map[string]uint64 {
@@ -317,6 +444,13 @@ func (x *WaitRequest) GetAfterEvent() uint64 {
 	return 0
 }
 
+func (x *WaitRequest) GetPruned() []string {
+	if x != nil {
+		return x.Pruned
+	}
+	return nil
+}
+
 type WaitResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Those of the awaited tunnels since the last message.
@@ -333,7 +467,7 @@ type WaitResponse struct {
 
 func (x *WaitResponse) Reset() {
 	*x = WaitResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[5]
+	mi := &file_mpte_v1_api_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -345,7 +479,7 @@ func (x *WaitResponse) String() string {
 func (*WaitResponse) ProtoMessage() {}
 
 func (x *WaitResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[5]
+	mi := &file_mpte_v1_api_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -358,7 +492,7 @@ func (x *WaitResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WaitResponse.ProtoReflect.Descriptor instead.
 func (*WaitResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{5}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *WaitResponse) GetEvents() []*Event {
@@ -399,7 +533,7 @@ type ReoptimizeRequest struct {
 
 func (x *ReoptimizeRequest) Reset() {
 	*x = ReoptimizeRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[6]
+	mi := &file_mpte_v1_api_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -411,7 +545,7 @@ func (x *ReoptimizeRequest) String() string {
 func (*ReoptimizeRequest) ProtoMessage() {}
 
 func (x *ReoptimizeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[6]
+	mi := &file_mpte_v1_api_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -424,7 +558,7 @@ func (x *ReoptimizeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReoptimizeRequest.ProtoReflect.Descriptor instead.
 func (*ReoptimizeRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{6}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ReoptimizeRequest) GetNames() []string {
@@ -444,14 +578,24 @@ func (x *ReoptimizeRequest) GetAll() bool {
 type ReoptimizeResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How many tunnels will be recomputed.
-	Tunnels       uint32 `protobuf:"varint,1,opt,name=tunnels,proto3" json:"tunnels,omitempty"`
+	Tunnels uint32 `protobuf:"varint,1,opt,name=tunnels,proto3" json:"tunnels,omitempty"`
+	// The rest is set only with all. These are the utilisation of the busiest link:
+	// under the IGP's ECMP, before, afterwards, and the least that any placement could have.
+	EcmpUtilization     float64 `protobuf:"fixed64,2,opt,name=ecmp_utilization,json=ecmpUtilization,proto3" json:"ecmp_utilization,omitempty"`
+	PreviousUtilization float64 `protobuf:"fixed64,3,opt,name=previous_utilization,json=previousUtilization,proto3" json:"previous_utilization,omitempty"`
+	MaxUtilization      float64 `protobuf:"fixed64,4,opt,name=max_utilization,json=maxUtilization,proto3" json:"max_utilization,omitempty"`
+	LowerBound          float64 `protobuf:"fixed64,5,opt,name=lower_bound,json=lowerBound,proto3" json:"lower_bound,omitempty"`
+	// How many tunnels move, how many find no room, and how many moves may overload a link on the way.
+	Moved         uint32 `protobuf:"varint,6,opt,name=moved,proto3" json:"moved,omitempty"`
+	Refused       uint32 `protobuf:"varint,7,opt,name=refused,proto3" json:"refused,omitempty"`
+	Unordered     uint32 `protobuf:"varint,8,opt,name=unordered,proto3" json:"unordered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReoptimizeResponse) Reset() {
 	*x = ReoptimizeResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[7]
+	mi := &file_mpte_v1_api_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -463,7 +607,7 @@ func (x *ReoptimizeResponse) String() string {
 func (*ReoptimizeResponse) ProtoMessage() {}
 
 func (x *ReoptimizeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[7]
+	mi := &file_mpte_v1_api_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -476,12 +620,61 @@ func (x *ReoptimizeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReoptimizeResponse.ProtoReflect.Descriptor instead.
 func (*ReoptimizeResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{7}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ReoptimizeResponse) GetTunnels() uint32 {
 	if x != nil {
 		return x.Tunnels
+	}
+	return 0
+}
+
+func (x *ReoptimizeResponse) GetEcmpUtilization() float64 {
+	if x != nil {
+		return x.EcmpUtilization
+	}
+	return 0
+}
+
+func (x *ReoptimizeResponse) GetPreviousUtilization() float64 {
+	if x != nil {
+		return x.PreviousUtilization
+	}
+	return 0
+}
+
+func (x *ReoptimizeResponse) GetMaxUtilization() float64 {
+	if x != nil {
+		return x.MaxUtilization
+	}
+	return 0
+}
+
+func (x *ReoptimizeResponse) GetLowerBound() float64 {
+	if x != nil {
+		return x.LowerBound
+	}
+	return 0
+}
+
+func (x *ReoptimizeResponse) GetMoved() uint32 {
+	if x != nil {
+		return x.Moved
+	}
+	return 0
+}
+
+func (x *ReoptimizeResponse) GetRefused() uint32 {
+	if x != nil {
+		return x.Refused
+	}
+	return 0
+}
+
+func (x *ReoptimizeResponse) GetUnordered() uint32 {
+	if x != nil {
+		return x.Unordered
 	}
 	return 0
 }
@@ -496,7 +689,7 @@ type DrainRequest struct {
 
 func (x *DrainRequest) Reset() {
 	*x = DrainRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[8]
+	mi := &file_mpte_v1_api_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -508,7 +701,7 @@ func (x *DrainRequest) String() string {
 func (*DrainRequest) ProtoMessage() {}
 
 func (x *DrainRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[8]
+	mi := &file_mpte_v1_api_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -521,7 +714,7 @@ func (x *DrainRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainRequest.ProtoReflect.Descriptor instead.
 func (*DrainRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{8}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *DrainRequest) GetName() string {
@@ -542,7 +735,7 @@ type DrainResponse struct {
 
 func (x *DrainResponse) Reset() {
 	*x = DrainResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[9]
+	mi := &file_mpte_v1_api_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -554,7 +747,7 @@ func (x *DrainResponse) String() string {
 func (*DrainResponse) ProtoMessage() {}
 
 func (x *DrainResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[9]
+	mi := &file_mpte_v1_api_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -567,7 +760,7 @@ func (x *DrainResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainResponse.ProtoReflect.Descriptor instead.
 func (*DrainResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{9}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *DrainResponse) GetElement() *Element {
@@ -593,7 +786,7 @@ type UndrainRequest struct {
 
 func (x *UndrainRequest) Reset() {
 	*x = UndrainRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[10]
+	mi := &file_mpte_v1_api_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -605,7 +798,7 @@ func (x *UndrainRequest) String() string {
 func (*UndrainRequest) ProtoMessage() {}
 
 func (x *UndrainRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[10]
+	mi := &file_mpte_v1_api_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -618,7 +811,7 @@ func (x *UndrainRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UndrainRequest.ProtoReflect.Descriptor instead.
 func (*UndrainRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{10}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *UndrainRequest) GetName() string {
@@ -639,7 +832,7 @@ type UndrainResponse struct {
 
 func (x *UndrainResponse) Reset() {
 	*x = UndrainResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[11]
+	mi := &file_mpte_v1_api_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -651,7 +844,7 @@ func (x *UndrainResponse) String() string {
 func (*UndrainResponse) ProtoMessage() {}
 
 func (x *UndrainResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[11]
+	mi := &file_mpte_v1_api_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -664,7 +857,7 @@ func (x *UndrainResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UndrainResponse.ProtoReflect.Descriptor instead.
 func (*UndrainResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{11}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *UndrainResponse) GetElement() *Element {
@@ -700,7 +893,7 @@ type ListTunnelsRequest struct {
 
 func (x *ListTunnelsRequest) Reset() {
 	*x = ListTunnelsRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[12]
+	mi := &file_mpte_v1_api_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -712,7 +905,7 @@ func (x *ListTunnelsRequest) String() string {
 func (*ListTunnelsRequest) ProtoMessage() {}
 
 func (x *ListTunnelsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[12]
+	mi := &file_mpte_v1_api_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -725,7 +918,7 @@ func (x *ListTunnelsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTunnelsRequest.ProtoReflect.Descriptor instead.
 func (*ListTunnelsRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{12}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ListTunnelsRequest) GetSearch() string {
@@ -780,14 +973,18 @@ type ListTunnelsResponse struct {
 	// How many tunnels match, on all pages.
 	Total uint32 `protobuf:"varint,4,opt,name=total,proto3" json:"total,omitempty"`
 	// If not empty, why the controller is changing nothing.
-	Paused        string `protobuf:"bytes,5,opt,name=paused,proto3" json:"paused,omitempty"`
+	Paused string `protobuf:"bytes,5,opt,name=paused,proto3" json:"paused,omitempty"`
+	// How many tunnels are in each state, whatever the filters.
+	States map[string]uint32 `protobuf:"bytes,6,rep,name=states,proto3" json:"states,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// Of all tunnels together, for a Precondition.
+	Revision      uint64 `protobuf:"varint,7,opt,name=revision,proto3" json:"revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListTunnelsResponse) Reset() {
 	*x = ListTunnelsResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[13]
+	mi := &file_mpte_v1_api_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -799,7 +996,7 @@ func (x *ListTunnelsResponse) String() string {
 func (*ListTunnelsResponse) ProtoMessage() {}
 
 func (x *ListTunnelsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[13]
+	mi := &file_mpte_v1_api_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -812,7 +1009,7 @@ func (x *ListTunnelsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTunnelsResponse.ProtoReflect.Descriptor instead.
 func (*ListTunnelsResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{13}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ListTunnelsResponse) GetTunnels() []*TunnelStatus {
@@ -850,6 +1047,20 @@ func (x *ListTunnelsResponse) GetPaused() string {
 	return ""
 }
 
+func (x *ListTunnelsResponse) GetStates() map[string]uint32 {
+	if x != nil {
+		return x.States
+	}
+	return nil
+}
+
+func (x *ListTunnelsResponse) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
 type GetTunnelRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -859,7 +1070,7 @@ type GetTunnelRequest struct {
 
 func (x *GetTunnelRequest) Reset() {
 	*x = GetTunnelRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[14]
+	mi := &file_mpte_v1_api_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -871,7 +1082,7 @@ func (x *GetTunnelRequest) String() string {
 func (*GetTunnelRequest) ProtoMessage() {}
 
 func (x *GetTunnelRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[14]
+	mi := &file_mpte_v1_api_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -884,7 +1095,7 @@ func (x *GetTunnelRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelRequest.ProtoReflect.Descriptor instead.
 func (*GetTunnelRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{14}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetTunnelRequest) GetName() string {
@@ -904,7 +1115,7 @@ type GetTunnelResponse struct {
 
 func (x *GetTunnelResponse) Reset() {
 	*x = GetTunnelResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[15]
+	mi := &file_mpte_v1_api_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -916,7 +1127,7 @@ func (x *GetTunnelResponse) String() string {
 func (*GetTunnelResponse) ProtoMessage() {}
 
 func (x *GetTunnelResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[15]
+	mi := &file_mpte_v1_api_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -929,7 +1140,7 @@ func (x *GetTunnelResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelResponse.ProtoReflect.Descriptor instead.
 func (*GetTunnelResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{15}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *GetTunnelResponse) GetTunnel() *TunnelStatus {
@@ -955,7 +1166,7 @@ type DescribeRequest struct {
 
 func (x *DescribeRequest) Reset() {
 	*x = DescribeRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[16]
+	mi := &file_mpte_v1_api_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -967,7 +1178,7 @@ func (x *DescribeRequest) String() string {
 func (*DescribeRequest) ProtoMessage() {}
 
 func (x *DescribeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[16]
+	mi := &file_mpte_v1_api_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -980,7 +1191,7 @@ func (x *DescribeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DescribeRequest.ProtoReflect.Descriptor instead.
 func (*DescribeRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{16}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *DescribeRequest) GetName() string {
@@ -1002,7 +1213,7 @@ type DescribeResponse struct {
 
 func (x *DescribeResponse) Reset() {
 	*x = DescribeResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[17]
+	mi := &file_mpte_v1_api_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1014,7 +1225,7 @@ func (x *DescribeResponse) String() string {
 func (*DescribeResponse) ProtoMessage() {}
 
 func (x *DescribeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[17]
+	mi := &file_mpte_v1_api_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1027,7 +1238,7 @@ func (x *DescribeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DescribeResponse.ProtoReflect.Descriptor instead.
 func (*DescribeResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{17}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *DescribeResponse) GetTunnel() *TunnelStatus {
@@ -1061,7 +1272,7 @@ type ListJunctionsRequest struct {
 
 func (x *ListJunctionsRequest) Reset() {
 	*x = ListJunctionsRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[18]
+	mi := &file_mpte_v1_api_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1073,7 +1284,7 @@ func (x *ListJunctionsRequest) String() string {
 func (*ListJunctionsRequest) ProtoMessage() {}
 
 func (x *ListJunctionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[18]
+	mi := &file_mpte_v1_api_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1086,7 +1297,7 @@ func (x *ListJunctionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJunctionsRequest.ProtoReflect.Descriptor instead.
 func (*ListJunctionsRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{18}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ListJunctionsRequest) GetName() string {
@@ -1105,7 +1316,7 @@ type ListJunctionsResponse struct {
 
 func (x *ListJunctionsResponse) Reset() {
 	*x = ListJunctionsResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[19]
+	mi := &file_mpte_v1_api_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1117,7 +1328,7 @@ func (x *ListJunctionsResponse) String() string {
 func (*ListJunctionsResponse) ProtoMessage() {}
 
 func (x *ListJunctionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[19]
+	mi := &file_mpte_v1_api_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1130,7 +1341,7 @@ func (x *ListJunctionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJunctionsResponse.ProtoReflect.Descriptor instead.
 func (*ListJunctionsResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{19}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ListJunctionsResponse) GetJunctions() []*Junction {
@@ -1153,7 +1364,7 @@ type Junction struct {
 
 func (x *Junction) Reset() {
 	*x = Junction{}
-	mi := &file_mpte_v1_api_proto_msgTypes[20]
+	mi := &file_mpte_v1_api_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1165,7 +1376,7 @@ func (x *Junction) String() string {
 func (*Junction) ProtoMessage() {}
 
 func (x *Junction) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[20]
+	mi := &file_mpte_v1_api_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1178,7 +1389,7 @@ func (x *Junction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Junction.ProtoReflect.Descriptor instead.
 func (*Junction) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{20}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Junction) GetTunnels() []string {
@@ -1210,7 +1421,7 @@ type GetTopologyRequest struct {
 
 func (x *GetTopologyRequest) Reset() {
 	*x = GetTopologyRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[21]
+	mi := &file_mpte_v1_api_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1222,7 +1433,7 @@ func (x *GetTopologyRequest) String() string {
 func (*GetTopologyRequest) ProtoMessage() {}
 
 func (x *GetTopologyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[21]
+	mi := &file_mpte_v1_api_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1235,7 +1446,7 @@ func (x *GetTopologyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTopologyRequest.ProtoReflect.Descriptor instead.
 func (*GetTopologyRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{21}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{22}
 }
 
 type GetTopologyResponse struct {
@@ -1254,7 +1465,7 @@ type GetTopologyResponse struct {
 
 func (x *GetTopologyResponse) Reset() {
 	*x = GetTopologyResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[22]
+	mi := &file_mpte_v1_api_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1266,7 +1477,7 @@ func (x *GetTopologyResponse) String() string {
 func (*GetTopologyResponse) ProtoMessage() {}
 
 func (x *GetTopologyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[22]
+	mi := &file_mpte_v1_api_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1279,7 +1490,7 @@ func (x *GetTopologyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTopologyResponse.ProtoReflect.Descriptor instead.
 func (*GetTopologyResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{22}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *GetTopologyResponse) GetTopology() *Topology {
@@ -1325,7 +1536,7 @@ type ListPeersRequest struct {
 
 func (x *ListPeersRequest) Reset() {
 	*x = ListPeersRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[23]
+	mi := &file_mpte_v1_api_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1337,7 +1548,7 @@ func (x *ListPeersRequest) String() string {
 func (*ListPeersRequest) ProtoMessage() {}
 
 func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[23]
+	mi := &file_mpte_v1_api_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1350,19 +1561,23 @@ func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersRequest.ProtoReflect.Descriptor instead.
 func (*ListPeersRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{23}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{24}
 }
 
 type ListPeersResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Peers         []*Peer                `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Peers []*Peer                `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	// The controllers that share the state; none if there is only this one.
+	Controllers []*ControllerMember `protobuf:"bytes,2,rep,name=controllers,proto3" json:"controllers,omitempty"`
+	// If not empty, why this controller cannot reach the shared state.
+	StoreFault    string `protobuf:"bytes,3,opt,name=store_fault,json=storeFault,proto3" json:"store_fault,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListPeersResponse) Reset() {
 	*x = ListPeersResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[24]
+	mi := &file_mpte_v1_api_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1374,7 +1589,7 @@ func (x *ListPeersResponse) String() string {
 func (*ListPeersResponse) ProtoMessage() {}
 
 func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[24]
+	mi := &file_mpte_v1_api_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1387,7 +1602,7 @@ func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersResponse.ProtoReflect.Descriptor instead.
 func (*ListPeersResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{24}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ListPeersResponse) GetPeers() []*Peer {
@@ -1395,6 +1610,100 @@ func (x *ListPeersResponse) GetPeers() []*Peer {
 		return x.Peers
 	}
 	return nil
+}
+
+func (x *ListPeersResponse) GetControllers() []*ControllerMember {
+	if x != nil {
+		return x.Controllers
+	}
+	return nil
+}
+
+func (x *ListPeersResponse) GetStoreFault() string {
+	if x != nil {
+		return x.StoreFault
+	}
+	return ""
+}
+
+// ControllerMember is one of several controllers.
+type ControllerMember struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	RouterId string                 `protobuf:"bytes,1,opt,name=router_id,json=routerId,proto3" json:"router_id,omitempty"`
+	Api      string                 `protobuf:"bytes,2,opt,name=api,proto3" json:"api,omitempty"`
+	// leader, standby or absent.
+	Role string `protobuf:"bytes,3,opt,name=role,proto3" json:"role,omitempty"`
+	// It has a topology and a session, so it could lead.
+	Ready bool `protobuf:"varint,4,opt,name=ready,proto3" json:"ready,omitempty"`
+	// It is the one that answers.
+	Self          bool `protobuf:"varint,5,opt,name=self,proto3" json:"self,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ControllerMember) Reset() {
+	*x = ControllerMember{}
+	mi := &file_mpte_v1_api_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ControllerMember) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ControllerMember) ProtoMessage() {}
+
+func (x *ControllerMember) ProtoReflect() protoreflect.Message {
+	mi := &file_mpte_v1_api_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ControllerMember.ProtoReflect.Descriptor instead.
+func (*ControllerMember) Descriptor() ([]byte, []int) {
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *ControllerMember) GetRouterId() string {
+	if x != nil {
+		return x.RouterId
+	}
+	return ""
+}
+
+func (x *ControllerMember) GetApi() string {
+	if x != nil {
+		return x.Api
+	}
+	return ""
+}
+
+func (x *ControllerMember) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *ControllerMember) GetReady() bool {
+	if x != nil {
+		return x.Ready
+	}
+	return false
+}
+
+func (x *ControllerMember) GetSelf() bool {
+	if x != nil {
+		return x.Self
+	}
+	return false
 }
 
 type ListEventsRequest struct {
@@ -1411,7 +1720,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[25]
+	mi := &file_mpte_v1_api_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1423,7 +1732,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[25]
+	mi := &file_mpte_v1_api_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1436,7 +1745,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{25}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ListEventsRequest) GetTunnel() string {
@@ -1469,7 +1778,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[26]
+	mi := &file_mpte_v1_api_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1481,7 +1790,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[26]
+	mi := &file_mpte_v1_api_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1494,7 +1803,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{26}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -1514,7 +1823,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[27]
+	mi := &file_mpte_v1_api_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1526,7 +1835,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[27]
+	mi := &file_mpte_v1_api_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1539,7 +1848,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{27}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *WatchRequest) GetEvents() *ListEventsRequest {
@@ -1564,7 +1873,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[28]
+	mi := &file_mpte_v1_api_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1576,7 +1885,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[28]
+	mi := &file_mpte_v1_api_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1589,7 +1898,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{28}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *WatchResponse) GetAll() bool {
@@ -1635,7 +1944,7 @@ type DoctorRequest struct {
 
 func (x *DoctorRequest) Reset() {
 	*x = DoctorRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[29]
+	mi := &file_mpte_v1_api_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1647,7 +1956,7 @@ func (x *DoctorRequest) String() string {
 func (*DoctorRequest) ProtoMessage() {}
 
 func (x *DoctorRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[29]
+	mi := &file_mpte_v1_api_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1660,7 +1969,7 @@ func (x *DoctorRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DoctorRequest.ProtoReflect.Descriptor instead.
 func (*DoctorRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{29}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{31}
 }
 
 type DoctorResponse struct {
@@ -1678,7 +1987,7 @@ type DoctorResponse struct {
 
 func (x *DoctorResponse) Reset() {
 	*x = DoctorResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[30]
+	mi := &file_mpte_v1_api_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1690,7 +1999,7 @@ func (x *DoctorResponse) String() string {
 func (*DoctorResponse) ProtoMessage() {}
 
 func (x *DoctorResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[30]
+	mi := &file_mpte_v1_api_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1703,7 +2012,7 @@ func (x *DoctorResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DoctorResponse.ProtoReflect.Descriptor instead.
 func (*DoctorResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{30}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *DoctorResponse) GetFindings() []*Finding {
@@ -1749,7 +2058,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[31]
+	mi := &file_mpte_v1_api_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1761,7 +2070,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[31]
+	mi := &file_mpte_v1_api_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1774,7 +2083,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{31}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{33}
 }
 
 type BackupResponse struct {
@@ -1786,7 +2095,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[32]
+	mi := &file_mpte_v1_api_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1798,7 +2107,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[32]
+	mi := &file_mpte_v1_api_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1811,7 +2120,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{32}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *BackupResponse) GetChunk() []byte {
@@ -1830,7 +2139,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[33]
+	mi := &file_mpte_v1_api_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1842,7 +2151,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[33]
+	mi := &file_mpte_v1_api_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1855,7 +2164,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{33}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *RestoreRequest) GetBackup() []byte {
@@ -1874,7 +2183,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[34]
+	mi := &file_mpte_v1_api_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1886,7 +2195,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[34]
+	mi := &file_mpte_v1_api_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1899,7 +2208,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{34}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *RestoreResponse) GetTunnels() uint32 {
@@ -1913,26 +2222,45 @@ var File_mpte_v1_api_proto protoreflect.FileDescriptor
 
 const file_mpte_v1_api_proto_rawDesc = "" +
 	"\n" +
-	"\x11mpte/v1/api.proto\x12\ampte.v1\x1a\x15mpte/v1/network.proto\x1a\x14mpte/v1/status.proto\x1a\x14mpte/v1/tunnel.proto\"f\n" +
+	"\x11mpte/v1/api.proto\x12\ampte.v1\x1a\x15mpte/v1/network.proto\x1a\x14mpte/v1/status.proto\x1a\x14mpte/v1/tunnel.proto\"\xcd\x01\n" +
 	"\fApplyRequest\x12)\n" +
 	"\atunnels\x18\x01 \x03(\v2\x0f.mpte.v1.TunnelR\atunnels\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\x12\x12\n" +
-	"\x04wait\x18\x03 \x01(\bR\x04wait\"\xc1\x01\n" +
+	"\x04wait\x18\x03 \x01(\bR\x04wait\x12\x14\n" +
+	"\x05prune\x18\x04 \x01(\bR\x05prune\x12\x14\n" +
+	"\x05force\x18\x05 \x01(\bR\x05force\x129\n" +
+	"\fprecondition\x18\x06 \x01(\v2\x15.mpte.v1.PreconditionR\fprecondition\"\xb6\x01\n" +
+	"\fPrecondition\x12\x1f\n" +
+	"\brevision\x18\x01 \x01(\x04H\x00R\brevision\x88\x01\x01\x12<\n" +
+	"\atunnels\x18\x02 \x03(\v2\".mpte.v1.Precondition.TunnelsEntryR\atunnels\x1a:\n" +
+	"\fTunnelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01B\v\n" +
+	"\t_revision\"\xb3\x03\n" +
 	"\rApplyResponse\x12/\n" +
 	"\atunnels\x18\x01 \x03(\v2\x15.mpte.v1.TunnelStatusR\atunnels\x12'\n" +
 	"\x0fmax_utilization\x18\x02 \x01(\x01R\x0emaxUtilization\x12(\n" +
 	"\x04wait\x18\x03 \x01(\v2\x14.mpte.v1.WaitRequestR\x04wait\x12,\n" +
-	"\bproblems\x18\x04 \x03(\v2\x10.mpte.v1.ProblemR\bproblems\"9\n" +
+	"\bproblems\x18\x04 \x03(\v2\x10.mpte.v1.ProblemR\bproblems\x12\x16\n" +
+	"\x06pruned\x18\x05 \x03(\tR\x06pruned\x12\x1a\n" +
+	"\brevision\x18\x06 \x01(\x04R\brevision\x129\n" +
+	"\fprecondition\x18\a \x01(\v2\x15.mpte.v1.PreconditionR\fprecondition\x12C\n" +
+	"\tpreempted\x18\b \x03(\v2%.mpte.v1.ApplyResponse.PreemptedEntryR\tpreempted\x1a<\n" +
+	"\x0ePreemptedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"t\n" +
 	"\rDeleteRequest\x12\x14\n" +
 	"\x05names\x18\x01 \x03(\tR\x05names\x12\x12\n" +
-	"\x04wait\x18\x02 \x01(\bR\x04wait\":\n" +
+	"\x04wait\x18\x02 \x01(\bR\x04wait\x129\n" +
+	"\fprecondition\x18\x03 \x01(\v2\x15.mpte.v1.PreconditionR\fprecondition\":\n" +
 	"\x0eDeleteResponse\x12(\n" +
-	"\x04wait\x18\x01 \x01(\v2\x14.mpte.v1.WaitRequestR\x04wait\"\xc9\x01\n" +
+	"\x04wait\x18\x01 \x01(\v2\x14.mpte.v1.WaitRequestR\x04wait\"\xe1\x01\n" +
 	"\vWaitRequest\x12A\n" +
 	"\trevisions\x18\x01 \x03(\v2#.mpte.v1.WaitRequest.RevisionsEntryR\trevisions\x12\x18\n" +
 	"\adeleted\x18\x02 \x01(\bR\adeleted\x12\x1f\n" +
 	"\vafter_event\x18\x03 \x01(\x04R\n" +
-	"afterEvent\x1a<\n" +
+	"afterEvent\x12\x16\n" +
+	"\x06pruned\x18\x04 \x03(\tR\x06pruned\x1a<\n" +
 	"\x0eRevisionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x9d\x01\n" +
@@ -1943,9 +2271,17 @@ const file_mpte_v1_api_proto_rawDesc = "" +
 	"\bfinished\x18\x04 \x03(\v2\x15.mpte.v1.TunnelStatusR\bfinished\";\n" +
 	"\x11ReoptimizeRequest\x12\x14\n" +
 	"\x05names\x18\x01 \x03(\tR\x05names\x12\x10\n" +
-	"\x03all\x18\x02 \x01(\bR\x03all\".\n" +
+	"\x03all\x18\x02 \x01(\bR\x03all\"\xa4\x02\n" +
 	"\x12ReoptimizeResponse\x12\x18\n" +
-	"\atunnels\x18\x01 \x01(\rR\atunnels\"\"\n" +
+	"\atunnels\x18\x01 \x01(\rR\atunnels\x12)\n" +
+	"\x10ecmp_utilization\x18\x02 \x01(\x01R\x0fecmpUtilization\x121\n" +
+	"\x14previous_utilization\x18\x03 \x01(\x01R\x13previousUtilization\x12'\n" +
+	"\x0fmax_utilization\x18\x04 \x01(\x01R\x0emaxUtilization\x12\x1f\n" +
+	"\vlower_bound\x18\x05 \x01(\x01R\n" +
+	"lowerBound\x12\x14\n" +
+	"\x05moved\x18\x06 \x01(\rR\x05moved\x12\x18\n" +
+	"\arefused\x18\a \x01(\rR\arefused\x12\x1c\n" +
+	"\tunordered\x18\b \x01(\rR\tunordered\"\"\n" +
 	"\fDrainRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"g\n" +
 	"\rDrainResponse\x12*\n" +
@@ -1963,13 +2299,18 @@ const file_mpte_v1_api_proto_rawDesc = "" +
 	"\x05brief\x18\x04 \x01(\bR\x05brief\x12\x1b\n" +
 	"\tpage_size\x18\x05 \x01(\rR\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x06 \x01(\tR\tpageToken\"\xc5\x01\n" +
+	"page_token\x18\x06 \x01(\tR\tpageToken\"\xde\x02\n" +
 	"\x13ListTunnelsResponse\x12/\n" +
 	"\atunnels\x18\x01 \x03(\v2\x15.mpte.v1.TunnelStatusR\atunnels\x12'\n" +
 	"\x0fmax_utilization\x18\x02 \x01(\x01R\x0emaxUtilization\x12&\n" +
 	"\x0fnext_page_token\x18\x03 \x01(\tR\rnextPageToken\x12\x14\n" +
 	"\x05total\x18\x04 \x01(\rR\x05total\x12\x16\n" +
-	"\x06paused\x18\x05 \x01(\tR\x06paused\"&\n" +
+	"\x06paused\x18\x05 \x01(\tR\x06paused\x12@\n" +
+	"\x06states\x18\x06 \x03(\v2(.mpte.v1.ListTunnelsResponse.StatesEntryR\x06states\x12\x1a\n" +
+	"\brevision\x18\a \x01(\x04R\brevision\x1a9\n" +
+	"\vStatesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"&\n" +
 	"\x10GetTunnelRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"k\n" +
 	"\x11GetTunnelResponse\x12-\n" +
@@ -1996,9 +2337,18 @@ const file_mpte_v1_api_proto_rawDesc = "" +
 	"\adrained\x18\x03 \x03(\v2\x10.mpte.v1.ElementR\adrained\x12#\n" +
 	"\x05loads\x18\x04 \x03(\v2\r.mpte.v1.LoadR\x05loads\x12\x16\n" +
 	"\x06paused\x18\x05 \x01(\tR\x06paused\"\x12\n" +
-	"\x10ListPeersRequest\"8\n" +
+	"\x10ListPeersRequest\"\x96\x01\n" +
 	"\x11ListPeersResponse\x12#\n" +
-	"\x05peers\x18\x01 \x03(\v2\r.mpte.v1.PeerR\x05peers\"W\n" +
+	"\x05peers\x18\x01 \x03(\v2\r.mpte.v1.PeerR\x05peers\x12;\n" +
+	"\vcontrollers\x18\x02 \x03(\v2\x19.mpte.v1.ControllerMemberR\vcontrollers\x12\x1f\n" +
+	"\vstore_fault\x18\x03 \x01(\tR\n" +
+	"storeFault\"\x7f\n" +
+	"\x10ControllerMember\x12\x1b\n" +
+	"\trouter_id\x18\x01 \x01(\tR\brouterId\x12\x10\n" +
+	"\x03api\x18\x02 \x01(\tR\x03api\x12\x12\n" +
+	"\x04role\x18\x03 \x01(\tR\x04role\x12\x14\n" +
+	"\x05ready\x18\x04 \x01(\bR\x05ready\x12\x12\n" +
+	"\x04self\x18\x05 \x01(\bR\x04self\"W\n" +
 	"\x11ListEventsRequest\x12\x16\n" +
 	"\x06tunnel\x18\x01 \x01(\tR\x06tunnel\x12\x14\n" +
 	"\x05after\x18\x02 \x01(\x04R\x05after\x12\x14\n" +
@@ -2026,26 +2376,26 @@ const file_mpte_v1_api_proto_rawDesc = "" +
 	"\x0eRestoreRequest\x12\x16\n" +
 	"\x06backup\x18\x01 \x01(\fR\x06backup\"+\n" +
 	"\x0fRestoreResponse\x12\x18\n" +
-	"\atunnels\x18\x01 \x01(\rR\atunnels2\xde\b\n" +
+	"\atunnels\x18\x01 \x01(\rR\atunnels2\x95\t\n" +
 	"\x11ControllerService\x126\n" +
 	"\x05Apply\x12\x15.mpte.v1.ApplyRequest\x1a\x16.mpte.v1.ApplyResponse\x129\n" +
-	"\x06Delete\x12\x16.mpte.v1.DeleteRequest\x1a\x17.mpte.v1.DeleteResponse\x125\n" +
-	"\x04Wait\x12\x14.mpte.v1.WaitRequest\x1a\x15.mpte.v1.WaitResponse0\x01\x12E\n" +
+	"\x06Delete\x12\x16.mpte.v1.DeleteRequest\x1a\x17.mpte.v1.DeleteResponse\x12:\n" +
+	"\x04Wait\x12\x14.mpte.v1.WaitRequest\x1a\x15.mpte.v1.WaitResponse\"\x03\x90\x02\x010\x01\x12E\n" +
 	"\n" +
 	"Reoptimize\x12\x1a.mpte.v1.ReoptimizeRequest\x1a\x1b.mpte.v1.ReoptimizeResponse\x126\n" +
 	"\x05Drain\x12\x15.mpte.v1.DrainRequest\x1a\x16.mpte.v1.DrainResponse\x12<\n" +
-	"\aUndrain\x12\x17.mpte.v1.UndrainRequest\x1a\x18.mpte.v1.UndrainResponse\x12H\n" +
-	"\vListTunnels\x12\x1b.mpte.v1.ListTunnelsRequest\x1a\x1c.mpte.v1.ListTunnelsResponse\x12B\n" +
-	"\tGetTunnel\x12\x19.mpte.v1.GetTunnelRequest\x1a\x1a.mpte.v1.GetTunnelResponse\x12?\n" +
-	"\bDescribe\x12\x18.mpte.v1.DescribeRequest\x1a\x19.mpte.v1.DescribeResponse\x12N\n" +
-	"\rListJunctions\x12\x1d.mpte.v1.ListJunctionsRequest\x1a\x1e.mpte.v1.ListJunctionsResponse\x12H\n" +
-	"\vGetTopology\x12\x1b.mpte.v1.GetTopologyRequest\x1a\x1c.mpte.v1.GetTopologyResponse\x12B\n" +
-	"\tListPeers\x12\x19.mpte.v1.ListPeersRequest\x1a\x1a.mpte.v1.ListPeersResponse\x12E\n" +
+	"\aUndrain\x12\x17.mpte.v1.UndrainRequest\x1a\x18.mpte.v1.UndrainResponse\x12M\n" +
+	"\vListTunnels\x12\x1b.mpte.v1.ListTunnelsRequest\x1a\x1c.mpte.v1.ListTunnelsResponse\"\x03\x90\x02\x01\x12G\n" +
+	"\tGetTunnel\x12\x19.mpte.v1.GetTunnelRequest\x1a\x1a.mpte.v1.GetTunnelResponse\"\x03\x90\x02\x01\x12D\n" +
+	"\bDescribe\x12\x18.mpte.v1.DescribeRequest\x1a\x19.mpte.v1.DescribeResponse\"\x03\x90\x02\x01\x12S\n" +
+	"\rListJunctions\x12\x1d.mpte.v1.ListJunctionsRequest\x1a\x1e.mpte.v1.ListJunctionsResponse\"\x03\x90\x02\x01\x12M\n" +
+	"\vGetTopology\x12\x1b.mpte.v1.GetTopologyRequest\x1a\x1c.mpte.v1.GetTopologyResponse\"\x03\x90\x02\x01\x12G\n" +
+	"\tListPeers\x12\x19.mpte.v1.ListPeersRequest\x1a\x1a.mpte.v1.ListPeersResponse\"\x03\x90\x02\x01\x12J\n" +
 	"\n" +
-	"ListEvents\x12\x1a.mpte.v1.ListEventsRequest\x1a\x1b.mpte.v1.ListEventsResponse\x128\n" +
-	"\x05Watch\x12\x15.mpte.v1.WatchRequest\x1a\x16.mpte.v1.WatchResponse0\x01\x129\n" +
-	"\x06Doctor\x12\x16.mpte.v1.DoctorRequest\x1a\x17.mpte.v1.DoctorResponse\x12;\n" +
-	"\x06Backup\x12\x16.mpte.v1.BackupRequest\x1a\x17.mpte.v1.BackupResponse0\x01\x12<\n" +
+	"ListEvents\x12\x1a.mpte.v1.ListEventsRequest\x1a\x1b.mpte.v1.ListEventsResponse\"\x03\x90\x02\x01\x12=\n" +
+	"\x05Watch\x12\x15.mpte.v1.WatchRequest\x1a\x16.mpte.v1.WatchResponse\"\x03\x90\x02\x010\x01\x12>\n" +
+	"\x06Doctor\x12\x16.mpte.v1.DoctorRequest\x1a\x17.mpte.v1.DoctorResponse\"\x03\x90\x02\x01\x12@\n" +
+	"\x06Backup\x12\x16.mpte.v1.BackupRequest\x1a\x17.mpte.v1.BackupResponse\"\x03\x90\x02\x010\x01\x12<\n" +
 	"\aRestore\x12\x17.mpte.v1.RestoreRequest\x1a\x18.mpte.v1.RestoreResponseB4Z2github.com/mpte-sr/gobgp-mpte/proto/mpte/v1;mptev1b\x06proto3"
 
 var (
@@ -2060,123 +2410,135 @@ func file_mpte_v1_api_proto_rawDescGZIP() []byte {
 	return file_mpte_v1_api_proto_rawDescData
 }
 
-var file_mpte_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
+var file_mpte_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
 var file_mpte_v1_api_proto_goTypes = []any{
 	(*ApplyRequest)(nil),          // 0: mpte.v1.ApplyRequest
-	(*ApplyResponse)(nil),         // 1: mpte.v1.ApplyResponse
-	(*DeleteRequest)(nil),         // 2: mpte.v1.DeleteRequest
-	(*DeleteResponse)(nil),        // 3: mpte.v1.DeleteResponse
-	(*WaitRequest)(nil),           // 4: mpte.v1.WaitRequest
-	(*WaitResponse)(nil),          // 5: mpte.v1.WaitResponse
-	(*ReoptimizeRequest)(nil),     // 6: mpte.v1.ReoptimizeRequest
-	(*ReoptimizeResponse)(nil),    // 7: mpte.v1.ReoptimizeResponse
-	(*DrainRequest)(nil),          // 8: mpte.v1.DrainRequest
-	(*DrainResponse)(nil),         // 9: mpte.v1.DrainResponse
-	(*UndrainRequest)(nil),        // 10: mpte.v1.UndrainRequest
-	(*UndrainResponse)(nil),       // 11: mpte.v1.UndrainResponse
-	(*ListTunnelsRequest)(nil),    // 12: mpte.v1.ListTunnelsRequest
-	(*ListTunnelsResponse)(nil),   // 13: mpte.v1.ListTunnelsResponse
-	(*GetTunnelRequest)(nil),      // 14: mpte.v1.GetTunnelRequest
-	(*GetTunnelResponse)(nil),     // 15: mpte.v1.GetTunnelResponse
-	(*DescribeRequest)(nil),       // 16: mpte.v1.DescribeRequest
-	(*DescribeResponse)(nil),      // 17: mpte.v1.DescribeResponse
-	(*ListJunctionsRequest)(nil),  // 18: mpte.v1.ListJunctionsRequest
-	(*ListJunctionsResponse)(nil), // 19: mpte.v1.ListJunctionsResponse
-	(*Junction)(nil),              // 20: mpte.v1.Junction
-	(*GetTopologyRequest)(nil),    // 21: mpte.v1.GetTopologyRequest
-	(*GetTopologyResponse)(nil),   // 22: mpte.v1.GetTopologyResponse
-	(*ListPeersRequest)(nil),      // 23: mpte.v1.ListPeersRequest
-	(*ListPeersResponse)(nil),     // 24: mpte.v1.ListPeersResponse
-	(*ListEventsRequest)(nil),     // 25: mpte.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),    // 26: mpte.v1.ListEventsResponse
-	(*WatchRequest)(nil),          // 27: mpte.v1.WatchRequest
-	(*WatchResponse)(nil),         // 28: mpte.v1.WatchResponse
-	(*DoctorRequest)(nil),         // 29: mpte.v1.DoctorRequest
-	(*DoctorResponse)(nil),        // 30: mpte.v1.DoctorResponse
-	(*BackupRequest)(nil),         // 31: mpte.v1.BackupRequest
-	(*BackupResponse)(nil),        // 32: mpte.v1.BackupResponse
-	(*RestoreRequest)(nil),        // 33: mpte.v1.RestoreRequest
-	(*RestoreResponse)(nil),       // 34: mpte.v1.RestoreResponse
-	nil,                           // 35: mpte.v1.WaitRequest.RevisionsEntry
-	(*Tunnel)(nil),                // 36: mpte.v1.Tunnel
-	(*TunnelStatus)(nil),          // 37: mpte.v1.TunnelStatus
-	(*Problem)(nil),               // 38: mpte.v1.Problem
-	(*Event)(nil),                 // 39: mpte.v1.Event
-	(*Element)(nil),               // 40: mpte.v1.Element
-	(*Explanation)(nil),           // 41: mpte.v1.Explanation
-	(*PolicyStatus)(nil),          // 42: mpte.v1.PolicyStatus
-	(*Topology)(nil),              // 43: mpte.v1.Topology
-	(*Load)(nil),                  // 44: mpte.v1.Load
-	(*Peer)(nil),                  // 45: mpte.v1.Peer
-	(*Finding)(nil),               // 46: mpte.v1.Finding
+	(*Precondition)(nil),          // 1: mpte.v1.Precondition
+	(*ApplyResponse)(nil),         // 2: mpte.v1.ApplyResponse
+	(*DeleteRequest)(nil),         // 3: mpte.v1.DeleteRequest
+	(*DeleteResponse)(nil),        // 4: mpte.v1.DeleteResponse
+	(*WaitRequest)(nil),           // 5: mpte.v1.WaitRequest
+	(*WaitResponse)(nil),          // 6: mpte.v1.WaitResponse
+	(*ReoptimizeRequest)(nil),     // 7: mpte.v1.ReoptimizeRequest
+	(*ReoptimizeResponse)(nil),    // 8: mpte.v1.ReoptimizeResponse
+	(*DrainRequest)(nil),          // 9: mpte.v1.DrainRequest
+	(*DrainResponse)(nil),         // 10: mpte.v1.DrainResponse
+	(*UndrainRequest)(nil),        // 11: mpte.v1.UndrainRequest
+	(*UndrainResponse)(nil),       // 12: mpte.v1.UndrainResponse
+	(*ListTunnelsRequest)(nil),    // 13: mpte.v1.ListTunnelsRequest
+	(*ListTunnelsResponse)(nil),   // 14: mpte.v1.ListTunnelsResponse
+	(*GetTunnelRequest)(nil),      // 15: mpte.v1.GetTunnelRequest
+	(*GetTunnelResponse)(nil),     // 16: mpte.v1.GetTunnelResponse
+	(*DescribeRequest)(nil),       // 17: mpte.v1.DescribeRequest
+	(*DescribeResponse)(nil),      // 18: mpte.v1.DescribeResponse
+	(*ListJunctionsRequest)(nil),  // 19: mpte.v1.ListJunctionsRequest
+	(*ListJunctionsResponse)(nil), // 20: mpte.v1.ListJunctionsResponse
+	(*Junction)(nil),              // 21: mpte.v1.Junction
+	(*GetTopologyRequest)(nil),    // 22: mpte.v1.GetTopologyRequest
+	(*GetTopologyResponse)(nil),   // 23: mpte.v1.GetTopologyResponse
+	(*ListPeersRequest)(nil),      // 24: mpte.v1.ListPeersRequest
+	(*ListPeersResponse)(nil),     // 25: mpte.v1.ListPeersResponse
+	(*ControllerMember)(nil),      // 26: mpte.v1.ControllerMember
+	(*ListEventsRequest)(nil),     // 27: mpte.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),    // 28: mpte.v1.ListEventsResponse
+	(*WatchRequest)(nil),          // 29: mpte.v1.WatchRequest
+	(*WatchResponse)(nil),         // 30: mpte.v1.WatchResponse
+	(*DoctorRequest)(nil),         // 31: mpte.v1.DoctorRequest
+	(*DoctorResponse)(nil),        // 32: mpte.v1.DoctorResponse
+	(*BackupRequest)(nil),         // 33: mpte.v1.BackupRequest
+	(*BackupResponse)(nil),        // 34: mpte.v1.BackupResponse
+	(*RestoreRequest)(nil),        // 35: mpte.v1.RestoreRequest
+	(*RestoreResponse)(nil),       // 36: mpte.v1.RestoreResponse
+	nil,                           // 37: mpte.v1.Precondition.TunnelsEntry
+	nil,                           // 38: mpte.v1.ApplyResponse.PreemptedEntry
+	nil,                           // 39: mpte.v1.WaitRequest.RevisionsEntry
+	nil,                           // 40: mpte.v1.ListTunnelsResponse.StatesEntry
+	(*Tunnel)(nil),                // 41: mpte.v1.Tunnel
+	(*TunnelStatus)(nil),          // 42: mpte.v1.TunnelStatus
+	(*Problem)(nil),               // 43: mpte.v1.Problem
+	(*Event)(nil),                 // 44: mpte.v1.Event
+	(*Element)(nil),               // 45: mpte.v1.Element
+	(*Explanation)(nil),           // 46: mpte.v1.Explanation
+	(*PolicyStatus)(nil),          // 47: mpte.v1.PolicyStatus
+	(*Topology)(nil),              // 48: mpte.v1.Topology
+	(*Load)(nil),                  // 49: mpte.v1.Load
+	(*Peer)(nil),                  // 50: mpte.v1.Peer
+	(*Finding)(nil),               // 51: mpte.v1.Finding
 }
 var file_mpte_v1_api_proto_depIdxs = []int32{
-	36, // 0: mpte.v1.ApplyRequest.tunnels:type_name -> mpte.v1.Tunnel
-	37, // 1: mpte.v1.ApplyResponse.tunnels:type_name -> mpte.v1.TunnelStatus
-	4,  // 2: mpte.v1.ApplyResponse.wait:type_name -> mpte.v1.WaitRequest
-	38, // 3: mpte.v1.ApplyResponse.problems:type_name -> mpte.v1.Problem
-	4,  // 4: mpte.v1.DeleteResponse.wait:type_name -> mpte.v1.WaitRequest
-	35, // 5: mpte.v1.WaitRequest.revisions:type_name -> mpte.v1.WaitRequest.RevisionsEntry
-	39, // 6: mpte.v1.WaitResponse.events:type_name -> mpte.v1.Event
-	37, // 7: mpte.v1.WaitResponse.finished:type_name -> mpte.v1.TunnelStatus
-	40, // 8: mpte.v1.DrainResponse.element:type_name -> mpte.v1.Element
-	40, // 9: mpte.v1.DrainResponse.drained:type_name -> mpte.v1.Element
-	40, // 10: mpte.v1.UndrainResponse.element:type_name -> mpte.v1.Element
-	40, // 11: mpte.v1.UndrainResponse.drained:type_name -> mpte.v1.Element
-	37, // 12: mpte.v1.ListTunnelsResponse.tunnels:type_name -> mpte.v1.TunnelStatus
-	37, // 13: mpte.v1.GetTunnelResponse.tunnel:type_name -> mpte.v1.TunnelStatus
-	37, // 14: mpte.v1.DescribeResponse.tunnel:type_name -> mpte.v1.TunnelStatus
-	41, // 15: mpte.v1.DescribeResponse.explanation:type_name -> mpte.v1.Explanation
-	39, // 16: mpte.v1.DescribeResponse.events:type_name -> mpte.v1.Event
-	20, // 17: mpte.v1.ListJunctionsResponse.junctions:type_name -> mpte.v1.Junction
-	42, // 18: mpte.v1.Junction.policy:type_name -> mpte.v1.PolicyStatus
-	43, // 19: mpte.v1.GetTopologyResponse.topology:type_name -> mpte.v1.Topology
-	40, // 20: mpte.v1.GetTopologyResponse.drained:type_name -> mpte.v1.Element
-	44, // 21: mpte.v1.GetTopologyResponse.loads:type_name -> mpte.v1.Load
-	45, // 22: mpte.v1.ListPeersResponse.peers:type_name -> mpte.v1.Peer
-	39, // 23: mpte.v1.ListEventsResponse.events:type_name -> mpte.v1.Event
-	25, // 24: mpte.v1.WatchRequest.events:type_name -> mpte.v1.ListEventsRequest
-	39, // 25: mpte.v1.WatchResponse.events:type_name -> mpte.v1.Event
-	46, // 26: mpte.v1.DoctorResponse.findings:type_name -> mpte.v1.Finding
-	0,  // 27: mpte.v1.ControllerService.Apply:input_type -> mpte.v1.ApplyRequest
-	2,  // 28: mpte.v1.ControllerService.Delete:input_type -> mpte.v1.DeleteRequest
-	4,  // 29: mpte.v1.ControllerService.Wait:input_type -> mpte.v1.WaitRequest
-	6,  // 30: mpte.v1.ControllerService.Reoptimize:input_type -> mpte.v1.ReoptimizeRequest
-	8,  // 31: mpte.v1.ControllerService.Drain:input_type -> mpte.v1.DrainRequest
-	10, // 32: mpte.v1.ControllerService.Undrain:input_type -> mpte.v1.UndrainRequest
-	12, // 33: mpte.v1.ControllerService.ListTunnels:input_type -> mpte.v1.ListTunnelsRequest
-	14, // 34: mpte.v1.ControllerService.GetTunnel:input_type -> mpte.v1.GetTunnelRequest
-	16, // 35: mpte.v1.ControllerService.Describe:input_type -> mpte.v1.DescribeRequest
-	18, // 36: mpte.v1.ControllerService.ListJunctions:input_type -> mpte.v1.ListJunctionsRequest
-	21, // 37: mpte.v1.ControllerService.GetTopology:input_type -> mpte.v1.GetTopologyRequest
-	23, // 38: mpte.v1.ControllerService.ListPeers:input_type -> mpte.v1.ListPeersRequest
-	25, // 39: mpte.v1.ControllerService.ListEvents:input_type -> mpte.v1.ListEventsRequest
-	27, // 40: mpte.v1.ControllerService.Watch:input_type -> mpte.v1.WatchRequest
-	29, // 41: mpte.v1.ControllerService.Doctor:input_type -> mpte.v1.DoctorRequest
-	31, // 42: mpte.v1.ControllerService.Backup:input_type -> mpte.v1.BackupRequest
-	33, // 43: mpte.v1.ControllerService.Restore:input_type -> mpte.v1.RestoreRequest
-	1,  // 44: mpte.v1.ControllerService.Apply:output_type -> mpte.v1.ApplyResponse
-	3,  // 45: mpte.v1.ControllerService.Delete:output_type -> mpte.v1.DeleteResponse
-	5,  // 46: mpte.v1.ControllerService.Wait:output_type -> mpte.v1.WaitResponse
-	7,  // 47: mpte.v1.ControllerService.Reoptimize:output_type -> mpte.v1.ReoptimizeResponse
-	9,  // 48: mpte.v1.ControllerService.Drain:output_type -> mpte.v1.DrainResponse
-	11, // 49: mpte.v1.ControllerService.Undrain:output_type -> mpte.v1.UndrainResponse
-	13, // 50: mpte.v1.ControllerService.ListTunnels:output_type -> mpte.v1.ListTunnelsResponse
-	15, // 51: mpte.v1.ControllerService.GetTunnel:output_type -> mpte.v1.GetTunnelResponse
-	17, // 52: mpte.v1.ControllerService.Describe:output_type -> mpte.v1.DescribeResponse
-	19, // 53: mpte.v1.ControllerService.ListJunctions:output_type -> mpte.v1.ListJunctionsResponse
-	22, // 54: mpte.v1.ControllerService.GetTopology:output_type -> mpte.v1.GetTopologyResponse
-	24, // 55: mpte.v1.ControllerService.ListPeers:output_type -> mpte.v1.ListPeersResponse
-	26, // 56: mpte.v1.ControllerService.ListEvents:output_type -> mpte.v1.ListEventsResponse
-	28, // 57: mpte.v1.ControllerService.Watch:output_type -> mpte.v1.WatchResponse
-	30, // 58: mpte.v1.ControllerService.Doctor:output_type -> mpte.v1.DoctorResponse
-	32, // 59: mpte.v1.ControllerService.Backup:output_type -> mpte.v1.BackupResponse
-	34, // 60: mpte.v1.ControllerService.Restore:output_type -> mpte.v1.RestoreResponse
-	44, // [44:61] is the sub-list for method output_type
-	27, // [27:44] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	41, // 0: mpte.v1.ApplyRequest.tunnels:type_name -> mpte.v1.Tunnel
+	1,  // 1: mpte.v1.ApplyRequest.precondition:type_name -> mpte.v1.Precondition
+	37, // 2: mpte.v1.Precondition.tunnels:type_name -> mpte.v1.Precondition.TunnelsEntry
+	42, // 3: mpte.v1.ApplyResponse.tunnels:type_name -> mpte.v1.TunnelStatus
+	5,  // 4: mpte.v1.ApplyResponse.wait:type_name -> mpte.v1.WaitRequest
+	43, // 5: mpte.v1.ApplyResponse.problems:type_name -> mpte.v1.Problem
+	1,  // 6: mpte.v1.ApplyResponse.precondition:type_name -> mpte.v1.Precondition
+	38, // 7: mpte.v1.ApplyResponse.preempted:type_name -> mpte.v1.ApplyResponse.PreemptedEntry
+	1,  // 8: mpte.v1.DeleteRequest.precondition:type_name -> mpte.v1.Precondition
+	5,  // 9: mpte.v1.DeleteResponse.wait:type_name -> mpte.v1.WaitRequest
+	39, // 10: mpte.v1.WaitRequest.revisions:type_name -> mpte.v1.WaitRequest.RevisionsEntry
+	44, // 11: mpte.v1.WaitResponse.events:type_name -> mpte.v1.Event
+	42, // 12: mpte.v1.WaitResponse.finished:type_name -> mpte.v1.TunnelStatus
+	45, // 13: mpte.v1.DrainResponse.element:type_name -> mpte.v1.Element
+	45, // 14: mpte.v1.DrainResponse.drained:type_name -> mpte.v1.Element
+	45, // 15: mpte.v1.UndrainResponse.element:type_name -> mpte.v1.Element
+	45, // 16: mpte.v1.UndrainResponse.drained:type_name -> mpte.v1.Element
+	42, // 17: mpte.v1.ListTunnelsResponse.tunnels:type_name -> mpte.v1.TunnelStatus
+	40, // 18: mpte.v1.ListTunnelsResponse.states:type_name -> mpte.v1.ListTunnelsResponse.StatesEntry
+	42, // 19: mpte.v1.GetTunnelResponse.tunnel:type_name -> mpte.v1.TunnelStatus
+	42, // 20: mpte.v1.DescribeResponse.tunnel:type_name -> mpte.v1.TunnelStatus
+	46, // 21: mpte.v1.DescribeResponse.explanation:type_name -> mpte.v1.Explanation
+	44, // 22: mpte.v1.DescribeResponse.events:type_name -> mpte.v1.Event
+	21, // 23: mpte.v1.ListJunctionsResponse.junctions:type_name -> mpte.v1.Junction
+	47, // 24: mpte.v1.Junction.policy:type_name -> mpte.v1.PolicyStatus
+	48, // 25: mpte.v1.GetTopologyResponse.topology:type_name -> mpte.v1.Topology
+	45, // 26: mpte.v1.GetTopologyResponse.drained:type_name -> mpte.v1.Element
+	49, // 27: mpte.v1.GetTopologyResponse.loads:type_name -> mpte.v1.Load
+	50, // 28: mpte.v1.ListPeersResponse.peers:type_name -> mpte.v1.Peer
+	26, // 29: mpte.v1.ListPeersResponse.controllers:type_name -> mpte.v1.ControllerMember
+	44, // 30: mpte.v1.ListEventsResponse.events:type_name -> mpte.v1.Event
+	27, // 31: mpte.v1.WatchRequest.events:type_name -> mpte.v1.ListEventsRequest
+	44, // 32: mpte.v1.WatchResponse.events:type_name -> mpte.v1.Event
+	51, // 33: mpte.v1.DoctorResponse.findings:type_name -> mpte.v1.Finding
+	0,  // 34: mpte.v1.ControllerService.Apply:input_type -> mpte.v1.ApplyRequest
+	3,  // 35: mpte.v1.ControllerService.Delete:input_type -> mpte.v1.DeleteRequest
+	5,  // 36: mpte.v1.ControllerService.Wait:input_type -> mpte.v1.WaitRequest
+	7,  // 37: mpte.v1.ControllerService.Reoptimize:input_type -> mpte.v1.ReoptimizeRequest
+	9,  // 38: mpte.v1.ControllerService.Drain:input_type -> mpte.v1.DrainRequest
+	11, // 39: mpte.v1.ControllerService.Undrain:input_type -> mpte.v1.UndrainRequest
+	13, // 40: mpte.v1.ControllerService.ListTunnels:input_type -> mpte.v1.ListTunnelsRequest
+	15, // 41: mpte.v1.ControllerService.GetTunnel:input_type -> mpte.v1.GetTunnelRequest
+	17, // 42: mpte.v1.ControllerService.Describe:input_type -> mpte.v1.DescribeRequest
+	19, // 43: mpte.v1.ControllerService.ListJunctions:input_type -> mpte.v1.ListJunctionsRequest
+	22, // 44: mpte.v1.ControllerService.GetTopology:input_type -> mpte.v1.GetTopologyRequest
+	24, // 45: mpte.v1.ControllerService.ListPeers:input_type -> mpte.v1.ListPeersRequest
+	27, // 46: mpte.v1.ControllerService.ListEvents:input_type -> mpte.v1.ListEventsRequest
+	29, // 47: mpte.v1.ControllerService.Watch:input_type -> mpte.v1.WatchRequest
+	31, // 48: mpte.v1.ControllerService.Doctor:input_type -> mpte.v1.DoctorRequest
+	33, // 49: mpte.v1.ControllerService.Backup:input_type -> mpte.v1.BackupRequest
+	35, // 50: mpte.v1.ControllerService.Restore:input_type -> mpte.v1.RestoreRequest
+	2,  // 51: mpte.v1.ControllerService.Apply:output_type -> mpte.v1.ApplyResponse
+	4,  // 52: mpte.v1.ControllerService.Delete:output_type -> mpte.v1.DeleteResponse
+	6,  // 53: mpte.v1.ControllerService.Wait:output_type -> mpte.v1.WaitResponse
+	8,  // 54: mpte.v1.ControllerService.Reoptimize:output_type -> mpte.v1.ReoptimizeResponse
+	10, // 55: mpte.v1.ControllerService.Drain:output_type -> mpte.v1.DrainResponse
+	12, // 56: mpte.v1.ControllerService.Undrain:output_type -> mpte.v1.UndrainResponse
+	14, // 57: mpte.v1.ControllerService.ListTunnels:output_type -> mpte.v1.ListTunnelsResponse
+	16, // 58: mpte.v1.ControllerService.GetTunnel:output_type -> mpte.v1.GetTunnelResponse
+	18, // 59: mpte.v1.ControllerService.Describe:output_type -> mpte.v1.DescribeResponse
+	20, // 60: mpte.v1.ControllerService.ListJunctions:output_type -> mpte.v1.ListJunctionsResponse
+	23, // 61: mpte.v1.ControllerService.GetTopology:output_type -> mpte.v1.GetTopologyResponse
+	25, // 62: mpte.v1.ControllerService.ListPeers:output_type -> mpte.v1.ListPeersResponse
+	28, // 63: mpte.v1.ControllerService.ListEvents:output_type -> mpte.v1.ListEventsResponse
+	30, // 64: mpte.v1.ControllerService.Watch:output_type -> mpte.v1.WatchResponse
+	32, // 65: mpte.v1.ControllerService.Doctor:output_type -> mpte.v1.DoctorResponse
+	34, // 66: mpte.v1.ControllerService.Backup:output_type -> mpte.v1.BackupResponse
+	36, // 67: mpte.v1.ControllerService.Restore:output_type -> mpte.v1.RestoreResponse
+	51, // [51:68] is the sub-list for method output_type
+	34, // [34:51] is the sub-list for method input_type
+	34, // [34:34] is the sub-list for extension type_name
+	34, // [34:34] is the sub-list for extension extendee
+	0,  // [0:34] is the sub-list for field type_name
 }
 
 func init() { file_mpte_v1_api_proto_init() }
@@ -2187,13 +2549,14 @@ func file_mpte_v1_api_proto_init() {
 	file_mpte_v1_network_proto_init()
 	file_mpte_v1_status_proto_init()
 	file_mpte_v1_tunnel_proto_init()
+	file_mpte_v1_api_proto_msgTypes[1].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mpte_v1_api_proto_rawDesc), len(file_mpte_v1_api_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   36,
+			NumMessages:   41,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -5,40 +5,27 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 
 	"connectrpc.com/connect"
-	"connectrpc.com/grpcreflect"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/convert"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
-	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/controller"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
 )
 
-const (
-	// maxRequestBytes leaves room for the backup of the largest network.
-	maxRequestBytes = 256 << 20
-	// maxProblems keeps a refusal within what gRPC clients accept in a trailer.
-	maxProblems = 20
-)
+// maxProblems keeps a refusal within what gRPC clients accept in a trailer.
+const maxProblems = 20
 
-// Register adds the service, and gRPC reflection, to mux.
-func Register(mux *http.ServeMux, c *controller.Controller) {
-	mux.Handle(mptev1connect.NewControllerServiceHandler(&service{c},
-		connect.WithReadMaxBytes(maxRequestBytes), connect.WithCompressMinBytes(1<<20),
-		connect.WithCodec(strictJSON("json")), connect.WithCodec(strictJSON("json; charset=utf-8"))))
-	reflector := grpcreflect.NewStaticReflector(mptev1connect.ControllerServiceName)
-	mux.Handle(grpcreflect.NewHandlerV1(reflector))
-	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector))
+type service struct {
+	c *controller.Controller
+	// previews holds a token for each dry run that is being computed.
+	previews chan struct{}
 }
-
-type service struct{ c *controller.Controller }
 
 func badRequest(format string, args ...any) error {
 	return connect.NewError(connect.CodeInvalidArgument, fmt.Errorf(format, args...))
@@ -63,7 +50,7 @@ func callError(err error) error {
 		code = connect.CodeFailedPrecondition
 	case errors.Is(err, controller.ErrUnavailable):
 		code = connect.CodeUnavailable
-	case errors.Is(err, controller.ErrIncomplete):
+	case errors.Is(err, controller.ErrIncomplete), errors.Is(err, controller.ErrConflict):
 		code = connect.CodeAborted
 	}
 	return connect.NewError(code, err)

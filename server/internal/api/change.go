@@ -2,11 +2,13 @@ package api
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"connectrpc.com/connect"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/convert"
+	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
@@ -18,15 +20,24 @@ import (
 const backupChunk = 1 << 20
 
 func (s *service) Apply(ctx context.Context, req *pb.ApplyRequest) (*pb.ApplyResponse, error) {
+	submit := s.preview
+	if !req.GetDryRun() {
+		if err := guard.Require(ctx, guard.ReadWrite); err != nil {
+			return nil, err
+		}
+		submit = s.c.Submit
+	}
+	switch count := len(req.GetTunnels()); {
+	case count > maxTunnels:
+		return nil, connect.NewError(connect.CodeResourceExhausted, fmt.Errorf("%d tunnels are over the limit of %d in one call", count, maxTunnels))
+	case count == 0 && req.GetPrune() && !req.GetForce():
+		return nil, badRequest("prune with no tunnels would delete them all: set force if that is meant")
+	}
 	tunnels, err := convert.ToTunnels(req.GetTunnels())
 	if err != nil {
 		return nil, callError(err)
 	}
-	apply := s.c.Apply
-	if req.GetDryRun() {
-		apply = s.c.Preview
-	}
-	applied, err := apply(ctx, tunnels)
+	applied, err := submit(ctx, controller.Submission{Tunnels: tunnels, Prune: req.GetPrune(), If: toPrecondition(req.GetPrecondition())})
 	if err != nil {
 		return nil, callError(err)
 	}
@@ -38,11 +49,51 @@ func (s *service) Apply(ctx context.Context, req *pb.ApplyRequest) (*pb.ApplyRes
 	resp := &pb.ApplyResponse{
 		Tunnels: convert.Statuses(applied.Statuses), Wait: waitRequest(applied.Goal),
 		MaxUtilization: plan.PeakUtilization(s.c.Loads(applied.Topology, applied.Plans)),
+		Pruned:         convert.Strings[string](applied.Goal.Pruned), Revision: uint64(applied.Revision), Preempted: map[string]string{},
+	}
+	if req.GetDryRun() {
+		resp.Precondition = &pb.Precondition{Revision: (*uint64)(applied.Unchanged.Revision), Tunnels: revisions(applied.Unchanged.Tunnels)}
+	}
+	for group, by := range applied.Preempted {
+		resp.Preempted[string(group)] = string(by)
 	}
 	for _, problem := range planErrors(applied.Refusals...) {
 		resp.Problems = append(resp.Problems, convert.Problem(problem))
 	}
 	return resp, nil
+}
+
+func (s *service) preview(ctx context.Context, submission controller.Submission) (*controller.Applied, error) {
+	select {
+	case s.previews <- struct{}{}:
+		defer func() { <-s.previews }()
+		return s.c.Preview(ctx, submission)
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+func toPrecondition(m *pb.Precondition) controller.Precondition {
+	if m == nil {
+		return controller.Precondition{}
+	}
+	return controller.Precondition{Revision: (*rollout.Revision)(m.Revision), Tunnels: toRevisions(m.GetTunnels())}
+}
+
+func revisions(byName map[mpte.TunnelName]rollout.Revision) map[string]uint64 {
+	m := make(map[string]uint64, len(byName))
+	for name, revision := range byName {
+		m[string(name)] = uint64(revision)
+	}
+	return m
+}
+
+func toRevisions(m map[string]uint64) map[mpte.TunnelName]rollout.Revision {
+	byName := make(map[mpte.TunnelName]rollout.Revision, len(m))
+	for name, revision := range m {
+		byName[mpte.TunnelName(name)] = rollout.Revision(revision)
+	}
+	return byName
 }
 
 // installed waits for what was applied, and returns its statuses then.
@@ -58,18 +109,16 @@ func (s *service) installed(ctx context.Context, applied *controller.Applied) ([
 }
 
 func waitRequest(goal controller.Goal) *pb.WaitRequest {
-	req := &pb.WaitRequest{Deleted: goal.Deleted, AfterEvent: goal.AfterEvent, Revisions: make(map[string]uint64, len(goal.Revisions))}
-	for name, revision := range goal.Revisions {
-		req.Revisions[string(name)] = uint64(revision)
+	return &pb.WaitRequest{
+		Revisions: revisions(goal.Revisions), Deleted: goal.Deleted, Pruned: convert.Strings[string](goal.Pruned), AfterEvent: goal.AfterEvent,
 	}
-	return req
 }
 
 func (s *service) Delete(ctx context.Context, req *pb.DeleteRequest) (*pb.DeleteResponse, error) {
 	if len(req.GetNames()) == 0 {
 		return nil, badRequest("name the tunnels to delete")
 	}
-	goal, err := s.c.Delete(ctx, convert.Strings[mpte.TunnelName](req.GetNames()))
+	goal, err := s.c.DeleteIf(ctx, convert.Strings[mpte.TunnelName](req.GetNames()), toPrecondition(req.GetPrecondition()))
 	if err == nil && req.GetWait() {
 		err = s.c.Wait(ctx, goal, nil)
 	}
@@ -77,9 +126,9 @@ func (s *service) Delete(ctx context.Context, req *pb.DeleteRequest) (*pb.Delete
 }
 
 func (s *service) Wait(ctx context.Context, req *pb.WaitRequest, stream *connect.ServerStream[pb.WaitResponse]) error {
-	goal := controller.Goal{Deleted: req.GetDeleted(), AfterEvent: req.GetAfterEvent(), Revisions: map[mpte.TunnelName]rollout.Revision{}}
-	for name, revision := range req.GetRevisions() {
-		goal.Revisions[mpte.TunnelName(name)] = rollout.Revision(revision)
+	goal := controller.Goal{
+		Revisions: toRevisions(req.GetRevisions()), Deleted: req.GetDeleted(),
+		Pruned: convert.Strings[mpte.TunnelName](req.GetPruned()), AfterEvent: req.GetAfterEvent(),
 	}
 	return callError(s.c.Wait(ctx, goal, func(p controller.Progress) error {
 		return stream.Send(&pb.WaitResponse{
@@ -92,8 +141,15 @@ func (s *service) Reoptimize(ctx context.Context, req *pb.ReoptimizeRequest) (*p
 	if req.GetAll() == (len(req.GetNames()) > 0) {
 		return nil, badRequest("give either names or all")
 	}
-	count, err := s.c.Reoptimize(ctx, convert.Strings[mpte.TunnelName](req.GetNames()))
-	return &pb.ReoptimizeResponse{Tunnels: uint32(count)}, callError(err)
+	if !req.GetAll() {
+		err := s.c.Reoptimize(ctx, convert.Strings[mpte.TunnelName](req.GetNames()))
+		return &pb.ReoptimizeResponse{Tunnels: uint32(len(req.GetNames()))}, callError(err)
+	}
+	count, summary, err := s.c.Optimize(ctx)
+	return &pb.ReoptimizeResponse{
+		Tunnels: uint32(count), EcmpUtilization: summary.ECMP, PreviousUtilization: summary.Before, MaxUtilization: summary.Peak,
+		LowerBound: summary.Bound, Moved: uint32(summary.Moved), Refused: uint32(summary.Refused), Unordered: uint32(summary.Unordered),
+	}, callError(err)
 }
 
 func (s *service) Drain(ctx context.Context, req *pb.DrainRequest) (*pb.DrainResponse, error) {

@@ -71,6 +71,9 @@ func events(history []controller.Event) []*pb.Event {
 	for i, e := range history {
 		messages[i] = convert.Event(e.Event)
 		messages[i].Sequence, messages[i].Message = e.Sequence, valid(e.Message)
+		if e.By != "" {
+			messages[i].Message += ", by " + e.By
+		}
 	}
 	return messages
 }

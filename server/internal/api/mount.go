@@ -14,15 +14,9 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/server/internal/controller"
 )
 
-// The limits on a request, before and after it is decompressed.
-const (
-	maxCallBytes = 32 << 20
-	// maxRestoreBytes leaves room for the backup of the largest network.
-	maxRestoreBytes = 256 << 20
-)
-
 // Mount adds the service, and gRPC reflection, to port. forward, unless nil, wraps the service.
 func Mount(port *guard.Server, c *controller.Controller, forward func(http.Handler) http.Handler) {
+	s := &service{c: c, previews: make(chan struct{}, maxPreviews)}
 	methods := pb.File_mpte_v1_api_proto.Services().ByName("ControllerService").Methods()
 	for i := range methods.Len() {
 		method := methods.Get(i)
@@ -30,9 +24,9 @@ func Mount(port *guard.Server, c *controller.Controller, forward func(http.Handl
 		if method.Name() == "Restore" {
 			limit = maxRestoreBytes
 		}
-		prefix, handler := mptev1connect.NewControllerServiceHandler(&service{c},
+		prefix, handler := mptev1connect.NewControllerServiceHandler(s,
 			connect.WithReadMaxBytes(limit), connect.WithCompressMinBytes(1<<20),
-			connect.WithCodec(strictJSON("json")), connect.WithCodec(strictJSON("json; charset=utf-8")))
+			connect.WithCodec(boundedProto{}), connect.WithCodec(strictJSON("json")), connect.WithCodec(strictJSON("json; charset=utf-8")))
 		if forward != nil {
 			handler = forward(handler)
 		}

@@ -21,11 +21,21 @@ func (s *service) ListTunnels(ctx context.Context, req *pb.ListTunnelsRequest) (
 	if err != nil {
 		return nil, callError(err)
 	}
+	revision := s.c.Revision() // first, so that it is never newer than what is listed
+	census, err := s.c.Census(ctx)
+	if err != nil {
+		return nil, callError(err)
+	}
 	names, err := s.matching(ctx, req, network.Topology)
 	if err != nil {
 		return nil, callError(err)
 	}
-	resp := &pb.ListTunnelsResponse{Total: uint32(len(names)), Paused: network.Paused, MaxUtilization: s.peak(network)}
+	resp := &pb.ListTunnelsResponse{
+		Total: uint32(len(names)), Paused: network.Paused, MaxUtilization: s.peak(network), Revision: uint64(revision), States: map[string]uint32{},
+	}
+	for state, count := range census {
+		resp.States[string(state)] = uint32(count)
+	}
 	// A token is the first name of its page, so paging survives changes.
 	first, _ := slices.BinarySearch(names, mpte.TunnelName(req.GetPageToken()))
 	names = names[first:]
@@ -59,10 +69,10 @@ func (s *service) peak(network controller.Network) float64 {
 
 // matching returns, in order, the tunnels that pass req's filters.
 func (s *service) matching(ctx context.Context, req *pb.ListTunnelsRequest, t *mpte.Topology) ([]mpte.TunnelName, error) {
-	names, err := s.c.Names(ctx)
+	names, err := s.c.NamesIn(ctx, rollout.State(req.GetState()))
 	search := strings.ToLower(req.GetSearch())
 	names = slices.DeleteFunc(names, func(name mpte.TunnelName) bool { return !strings.Contains(strings.ToLower(string(name)), search) })
-	if err != nil || req.GetState() == "" && req.GetNode() == "" {
+	if err != nil || req.GetNode() == "" {
 		return names, err
 	}
 	node := mpte.NodeID(req.GetNode())
@@ -72,7 +82,7 @@ func (s *service) matching(ctx context.Context, req *pb.ListTunnelsRequest, t *m
 	statuses, err := s.c.Statuses(ctx, names)
 	names = names[:0]
 	for _, status := range statuses {
-		if (req.GetState() == "" || req.GetState() == string(status.State)) && (node == "" || crosses(&status, node)) {
+		if crosses(&status, node) {
 			names = append(names, status.Tunnel.Name)
 		}
 	}

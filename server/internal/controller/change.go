@@ -1,12 +1,15 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/convert"
+	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
@@ -16,61 +19,87 @@ import (
 // startupWait is how long a change waits for a first topology, so that one made just after a restart succeeds.
 const startupWait = 5 * time.Second
 
-// Applied is the outcome of Apply or Preview.
+// Submission is tunnels to create or replace.
+type Submission struct {
+	Tunnels []mpte.Tunnel
+	// Prune deletes every other tunnel.
+	Prune bool
+	If    Precondition
+}
+
+// Applied is the outcome of Submit or Preview.
 type Applied struct {
 	// Statuses is in the order given.
 	Statuses []rollout.Status
-	// Plans is the plan of each group that has one on Topology.
+	// Plans is the plan on Topology of each group that changes; nil for one that gives up its bandwidth.
 	Topology *mpte.Topology
 	Plans    map[mpte.TunnelName]*mpte.Plan
 	// Refusals is why the other groups have none. Only a Preview has any.
 	Refusals []error
-	Goal     Goal
+	// Preempted has each group that gives up bandwidth, with the one that takes it.
+	Preempted map[mpte.TunnelName]mpte.TunnelName
+	Goal      Goal
+	// Revision is that of all tunnels together, afterwards.
+	Revision rollout.Revision
+	// Unchanged holds until what a Preview was made against changes.
+	Unchanged Precondition
 }
 
-// Apply validates tunnels against the topology and stores them: all or, on an
-// error, none. Each tunnel that is refused adds a *plan.Error to the error.
+// Apply is Submit with no options.
 func (c *Controller) Apply(ctx context.Context, tunnels []mpte.Tunnel) (*Applied, error) {
+	return c.Submit(ctx, Submission{Tunnels: tunnels})
+}
+
+// Submit validates tunnels against the topology and stores them: all or, on an
+// error, none. Each tunnel that is refused adds a *plan.Error to the error.
+func (c *Controller) Submit(ctx context.Context, s Submission) (*Applied, error) {
 	done, err := c.edit(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer done()
-	request, results, err := c.validate(ctx, tunnels)
+	applied, results, err := c.validate(ctx, s)
 	if err != nil {
 		return nil, err
 	}
-	applied := outcome(request, results)
 	if len(applied.Refusals) > 0 {
 		return nil, errors.Join(applied.Refusals...)
 	}
-	// The lock must be kept until the change is made, whatever becomes of the caller.
-	err = c.do(context.WithoutCancel(ctx), func() error {
+	pruned := applied.Goal.Pruned
+	err = c.change(ctx, func() error {
 		applied.Goal.AfterEvent = c.journal.lastSequence()
-		if c.offered != request.Topology {
+		if c.offered != applied.Topology {
 			results = nil
 		}
-		return c.machine.Apply(tunnels, results)
-	}, func() error {
-		for _, t := range tunnels {
-			s, _ := c.status(t.Name)
-			applied.Statuses, applied.Goal.Revisions[t.Name] = append(applied.Statuses, s), s.Revision
+		if err := c.machine.Apply(s.Tunnels, results); err != nil || len(pruned) == 0 {
+			return err
 		}
-		return nil
+		// This cannot fail: they exist, and the rest were valid without them.
+		return c.machine.Delete(pruned...)
+	}, func() string {
+		names := make([]mpte.TunnelName, len(s.Tunnels))
+		for i, t := range s.Tunnels {
+			status, _ := c.status(t.Name)
+			names[i], applied.Statuses, applied.Goal.Revisions[t.Name] = t.Name, append(applied.Statuses, status), status.Revision
+		}
+		if len(pruned) > 0 {
+			return fmt.Sprintf("apply %s and prune %s", someOf(names), someOf(pruned))
+		}
+		return "apply " + someOf(names)
 	})
 	if err != nil {
 		return nil, err
 	}
+	applied.Revision = c.Revision()
 	return applied, nil
 }
 
-// Preview returns what Apply would install. It fails on bad input, but not for a tunnel that cannot be computed.
-func (c *Controller) Preview(ctx context.Context, tunnels []mpte.Tunnel) (*Applied, error) {
-	request, results, err := c.validate(ctx, tunnels)
+// Preview returns what Submit would install. It fails on bad input, but not for a tunnel that cannot be computed.
+func (c *Controller) Preview(ctx context.Context, s Submission) (*Applied, error) {
+	applied, results, err := c.validate(ctx, s)
 	if err != nil {
 		return nil, err
 	}
-	applied := outcome(request, results)
 	if slices.ContainsFunc(applied.Refusals, func(err error) bool {
 		e, ok := errors.AsType[*plan.Error](err)
 		return ok && e.Invalid
@@ -79,46 +108,85 @@ func (c *Controller) Preview(ctx context.Context, tunnels []mpte.Tunnel) (*Appli
 	}
 	applied.Statuses, err = ask(ctx, c, func() ([]rollout.Status, error) {
 		defer c.lendTopology()()
-		return c.machine.Preview(tunnels, results), nil
+		return c.machine.Preview(s.Tunnels, results), nil
 	})
 	return applied, err
 }
 
-func outcome(request plan.Request, results []plan.Result) *Applied {
-	applied := &Applied{
-		Topology: request.Topology, Plans: map[mpte.TunnelName]*mpte.Plan{},
-		Goal: Goal{Revisions: map[mpte.TunnelName]rollout.Revision{}},
+// validate computes s as if what it prunes were already gone.
+func (c *Controller) validate(ctx context.Context, s Submission) (*Applied, []plan.Result, error) {
+	if err := c.awaitTopology(ctx); err != nil {
+		return nil, nil, err
 	}
+	stored := c.revisions()
+	if err := stored.check(s.If); err != nil {
+		return nil, nil, err
+	}
+	request, err := ask(ctx, c, func() (plan.Request, error) { return c.request(s.Tunnels) })
+	if err != nil {
+		return nil, nil, err
+	}
+	applied := &Applied{
+		Topology: request.Topology, Plans: map[mpte.TunnelName]*mpte.Plan{}, Preempted: map[mpte.TunnelName]mpte.TunnelName{},
+		Goal: Goal{Revisions: map[mpte.TunnelName]rollout.Revision{}}, Revision: stored.all, Unchanged: stored.pin(s),
+	}
+	if s.Prune {
+		applied.prune(&request, s.Tunnels)
+	}
+	results := compute(ctx, request)
 	for _, r := range results {
-		if r.Err != nil {
+		if r.PreemptedBy != "" {
+			applied.Preempted[r.Group] = r.PreemptedBy
+		} else if r.Err != nil {
 			applied.Refusals = append(applied.Refusals, r.Err)
-		} else {
-			applied.Plans[r.Group] = r.Plan
+			continue
+		}
+		applied.Plans[r.Group] = r.Plan
+	}
+	return applied, results, ctx.Err()
+}
+
+// prune takes all but kept out of request.
+func (a *Applied) prune(request *plan.Request, kept []mpte.Tunnel) {
+	names, groups := map[mpte.TunnelName]bool{}, map[mpte.TunnelName]bool{}
+	for i := range kept {
+		names[kept[i].Name], groups[kept[i].Group()] = true, true
+	}
+	for _, t := range request.Tunnels {
+		if !names[t.Name] {
+			a.Goal.Pruned = append(a.Goal.Pruned, t.Name)
+		}
+		if !groups[t.Group()] {
+			a.Plans[t.Group()] = nil
 		}
 	}
-	return applied
+	request.Tunnels = kept
+}
+
+// change is do for an operator's change, which is recorded once it is stored. It
+// waits whatever becomes of the caller, so that no change goes unrecorded or outlasts the edit lock.
+func (c *Controller) change(ctx context.Context, change func() error, describe func() string) error {
+	return c.do(context.WithoutCancel(ctx), change, func() error {
+		c.journal.audit(author(ctx), describe())
+		return nil
+	})
+}
+
+func author(ctx context.Context) string { return cmp.Or(guard.CallerOf(ctx).String(), "this process") }
+
+func someOf(names []mpte.TunnelName) string {
+	return cmp.Or(firstFew(convert.Strings[string](names), ", "), "no tunnels")
 }
 
 // edit keeps other changes of intent out until done is called, so that what was validated still holds when it is stored.
 func (c *Controller) edit(ctx context.Context) (done func(), err error) {
 	select {
 	case c.editing <- struct{}{}:
-		return func() { <-c.editing }, nil
+		c.journal.setEditor(author(ctx))
+		return func() { c.journal.setEditor(""); <-c.editing }, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-}
-
-func (c *Controller) validate(ctx context.Context, tunnels []mpte.Tunnel) (plan.Request, []plan.Result, error) {
-	if err := c.awaitTopology(ctx); err != nil {
-		return plan.Request{}, nil, err
-	}
-	request, err := ask(ctx, c, func() (plan.Request, error) { return c.request(tunnels) })
-	if err != nil {
-		return plan.Request{}, nil, err
-	}
-	results := compute(ctx, request)
-	return request, results, ctx.Err()
 }
 
 // awaitTopology returns nil after startupWait, with a topology or without.
@@ -153,36 +221,67 @@ func (c *Controller) lendTopology() (takeBack func()) {
 	return func() { c.machine.SetTopology(nil) }
 }
 
-// Delete removes tunnels, all or none, and returns once that is stored.
+// Delete is DeleteIf with no condition.
 func (c *Controller) Delete(ctx context.Context, names []mpte.TunnelName) (Goal, error) {
+	return c.DeleteIf(ctx, names, Precondition{})
+}
+
+// DeleteIf removes tunnels, all or none, and returns once that is stored.
+func (c *Controller) DeleteIf(ctx context.Context, names []mpte.TunnelName, condition Precondition) (Goal, error) {
 	done, err := c.edit(ctx)
 	if err != nil {
 		return Goal{}, err
 	}
 	defer done()
+	if err := c.revisions().check(condition); err != nil {
+		return Goal{}, err
+	}
 	goal := Latest(names, true)
 	goal.AfterEvent = c.journal.lastSequence()
-	return goal, c.do(context.WithoutCancel(ctx), func() error { return c.machine.Delete(names...) }, nil)
+	return goal, c.change(ctx, func() error { return c.machine.Delete(names...) }, func() string { return "delete " + someOf(names) })
 }
 
-// Reoptimize has the named tunnels recomputed, or all if none is named, and returns how many.
-func (c *Controller) Reoptimize(ctx context.Context, names []mpte.TunnelName) (int, error) {
-	if err := c.do(ctx, func() error { return c.machine.Reoptimize(names...) }, nil); err != nil || len(names) > 0 {
-		return len(names), err
+// Reoptimize has the named tunnels recomputed, each for itself.
+func (c *Controller) Reoptimize(ctx context.Context, names []mpte.TunnelName) error {
+	return c.change(ctx, func() error { return c.machine.Reoptimize(names...) }, func() string { return "reoptimize " + someOf(names) })
+}
+
+// Optimize places all tunnels together, starts the moves, and returns how many
+// tunnels there are. It holds no lock meanwhile: a tunnel that changes is left alone.
+func (c *Controller) Optimize(ctx context.Context) (int, plan.Summary, error) {
+	if err := c.awaitTopology(ctx); err != nil {
+		return 0, plan.Summary{}, err
 	}
-	return ask(ctx, c, func() (int, error) { return len(c.machine.Tunnels()), nil })
+	job, err := ask(ctx, c, func() (*rollout.Job, error) {
+		if c.paused != "" {
+			return nil, fmt.Errorf("%w: it changes nothing while %s", ErrUnavailable, c.paused)
+		}
+		return c.machine.Optimization()
+	})
+	if err != nil {
+		return 0, plan.Summary{}, err
+	}
+	results, summary := optimize(ctx, job.Request)
+	if err := ctx.Err(); err != nil {
+		return 0, summary, err
+	}
+	return len(job.Request.Tunnels), summary, c.change(ctx, func() error { c.machine.Planned(job, results); return nil }, func() string {
+		return fmt.Sprintf("reoptimize all, which moves %d", summary.Moved)
+	})
 }
 
 // SetDrained drains or undrains a link or node, and returns it with all that is then drained.
 func (c *Controller) SetDrained(ctx context.Context, name string, drain bool) (mpte.Element, []mpte.Element, error) {
+	verb := "undrain"
 	if drain {
 		if err := c.awaitTopology(ctx); err != nil {
 			return mpte.Element{}, nil, err
 		}
+		verb = "drain"
 	}
 	var element mpte.Element
 	var drained []mpte.Element
-	err := c.do(ctx, func() (err error) {
+	err := c.change(ctx, func() (err error) {
 		if element, err = c.resolve(name); err != nil {
 			return err
 		}
@@ -193,7 +292,7 @@ func (c *Controller) SetDrained(ctx context.Context, name string, drain bool) (m
 		}
 		drained = c.machine.Drained()
 		return nil
-	}, nil)
+	}, func() string { return fmt.Sprint(verb, " ", element) })
 	if err != nil {
 		return mpte.Element{}, nil, err
 	}
@@ -224,7 +323,7 @@ func (c *Controller) Restore(ctx context.Context, backup rollout.Snapshot) (int,
 		return 0, err
 	}
 	defer done()
-	return len(tunnels), c.do(context.WithoutCancel(ctx), func() error {
+	return len(tunnels), c.change(ctx, func() error {
 		if len(c.machine.Names()) > 0 {
 			return store.ErrNotEmpty
 		}
@@ -232,5 +331,5 @@ func (c *Controller) Restore(ctx context.Context, backup rollout.Snapshot) (int,
 			c.machine.Drain(e)
 		}
 		return c.machine.Apply(tunnels, nil)
-	}, nil)
+	}, func() string { return fmt.Sprintf("restore a backup of %d tunnels", len(tunnels)) })
 }

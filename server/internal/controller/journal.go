@@ -13,14 +13,23 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 )
 
-// keptEvents bounds the history.
-const keptEvents = 10_000
+const (
+	// keptEvents bounds the history.
+	keptEvents = 10_000
+	// mostWatched bounds the names that gather for a Watcher that is not read.
+	mostWatched = 100_000
+)
 
 // Event is an entry in the history, which starts afresh with the process.
 type Event struct {
 	Sequence uint64 // from 1
 	rollout.Event
+	// By is who made the change, in an EventChange or EventApplied.
+	By string
 }
+
+// EventChange records a call that asked for a change.
+const EventChange rollout.EventKind = "change"
 
 // Changes says what to read again.
 type Changes struct {
@@ -32,40 +41,68 @@ type Changes struct {
 
 // journal keeps recent events, and tells watchers of change. It never blocks the loop on a reader.
 type journal struct {
-	log logrus.FieldLogger
+	log     logrus.FieldLogger
+	history *history
+	census  census
 
 	mu       sync.Mutex
 	ring     []Event // event n is at (n-1) % keptEvents
 	last     uint64
+	editor   string // who holds the edit lock
 	watchers map[*Watcher]bool
 }
 
 func newJournal(log logrus.FieldLogger) *journal {
-	return &journal{log: log, watchers: map[*Watcher]bool{}}
+	return &journal{log: log, history: newHistory(), watchers: map[*Watcher]bool{}}
 }
 
 func (j *journal) note(kind rollout.EventKind, message string) {
 	j.record([]rollout.Event{{Time: time.Now(), Kind: kind, Message: message}})
 }
 
+func (j *journal) setEditor(name string) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.editor = name
+}
+
+func (j *journal) audit(by, what string) {
+	j.recordBy(by, []rollout.Event{{Time: time.Now(), Kind: EventChange, Message: what}})
+}
+
+// record credits changes of intent to the editor, as no one else can make one.
 func (j *journal) record(events []rollout.Event) {
 	j.mu.Lock()
-	for _, e := range events {
-		if len(j.ring) < keptEvents {
-			j.ring = append(j.ring, Event{})
-		}
-		j.ring[j.last%keptEvents] = Event{Sequence: j.last + 1, Event: e}
-		j.last++
-	}
+	editor := j.editor
 	j.mu.Unlock()
-	for _, e := range events {
-		fields := logrus.Fields{"event": e.Kind}
+	j.recordBy(editor, events)
+}
+
+func (j *journal) recordBy(by string, events []rollout.Event) {
+	for _, step := range events {
+		e, fields := Event{Event: step}, logrus.Fields{"event": step.Kind}
 		if e.Tunnel != "" {
 			fields["tunnel"] = e.Tunnel
 		}
+		if by != "" && (e.Kind == EventChange || e.Kind == rollout.EventApplied) {
+			e.By, fields["by"] = by, by
+		}
+		j.keep(e)
+		j.history.observe(step)
 		j.log.WithFields(fields).Log(levelOf(e.Kind), e.Message)
 	}
 	j.announce(Changes{Events: len(events) > 0})
+}
+
+func (j *journal) keep(e Event) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if len(j.ring) < keptEvents {
+		j.ring = append(j.ring, Event{})
+	}
+	e.Sequence = j.last + 1
+	j.ring[j.last%keptEvents] = e
+	j.last++
 }
 
 func levelOf(kind rollout.EventKind) logrus.Level {
@@ -110,6 +147,9 @@ func (j *journal) announce(c Changes) {
 		for _, name := range c.Tunnels {
 			w.tunnels[name] = true
 		}
+		if len(w.tunnels) > mostWatched {
+			p.All, w.tunnels = true, map[mpte.TunnelName]bool{}
+		}
 		select {
 		case w.ready <- struct{}{}:
 		default:
@@ -140,11 +180,15 @@ func (c *Controller) Watch() *Watcher {
 func (w *Watcher) Next(ctx context.Context) (Changes, error) {
 	select {
 	case <-w.ready:
+		return w.take(), nil
 	case <-ctx.Done():
 		return Changes{}, ctx.Err()
 	case <-w.c.stopped:
 		return Changes{}, errStopped
 	}
+}
+
+func (w *Watcher) take() Changes {
 	w.c.journal.mu.Lock()
 	select {
 	case <-w.ready:
@@ -154,7 +198,7 @@ func (w *Watcher) Next(ctx context.Context) (Changes, error) {
 	w.pending, w.tunnels = Changes{}, map[mpte.TunnelName]bool{}
 	w.c.journal.mu.Unlock()
 	changes.Tunnels = slices.Sorted(maps.Keys(tunnels))
-	return changes, nil
+	return changes
 }
 
 // Close ends the watch.

@@ -24,6 +24,8 @@ type Goal struct {
 	Revisions map[mpte.TunnelName]rollout.Revision
 	// Deleted waits for them to be gone instead of installed.
 	Deleted bool
+	// Pruned are to be gone in any case.
+	Pruned []mpte.TunnelName
 	// AfterEvent is where the events of Progress start.
 	AfterEvent uint64
 }
@@ -50,9 +52,12 @@ type Progress struct {
 func (c *Controller) Wait(ctx context.Context, goal Goal, report func(Progress) error) error {
 	watcher := c.Watch()
 	defer watcher.Close()
-	w := waiter{Goal: goal, pending: map[mpte.TunnelName][]string{}, groups: map[mpte.TunnelName]bool{}}
+	w := waiter{Goal: goal, pending: map[mpte.TunnelName][]string{}, groups: map[mpte.TunnelName]bool{}, doomed: map[mpte.TunnelName]bool{}}
 	for name := range goal.Revisions {
-		w.pending[name], w.groups[name] = nil, true
+		w.pending[name], w.groups[name], w.doomed[name] = nil, true, goal.Deleted
+	}
+	for _, name := range goal.Pruned {
+		w.pending[name], w.groups[name], w.doomed[name] = nil, true, true
 	}
 	var last Progress
 	for {
@@ -86,6 +91,7 @@ type waiter struct {
 	Goal
 	pending  map[mpte.TunnelName][]string // what each awaits
 	groups   map[mpte.TunnelName]bool
+	doomed   map[mpte.TunnelName]bool
 	failures []string
 }
 
@@ -93,7 +99,7 @@ type waiter struct {
 func (w *waiter) advance(names []mpte.TunnelName, statuses []rollout.Status) (p Progress) {
 	for _, name := range names {
 		if len(statuses) == 0 || statuses[0].Tunnel.Name != name {
-			if delete(w.pending, name); !w.Deleted {
+			if delete(w.pending, name); !w.doomed[name] {
 				w.fail(name, "does not exist, or was deleted meanwhile")
 			}
 			continue
@@ -117,9 +123,9 @@ func (w *waiter) advance(names []mpte.TunnelName, statuses []rollout.Status) (p 
 func (w *waiter) finished(s *rollout.Status) bool {
 	name := s.Tunnel.Name
 	switch deleting := s.State == rollout.StateDeleting; {
-	case w.Deleted && deleting:
+	case w.doomed[name] && deleting:
 		return false
-	case w.Deleted:
+	case w.doomed[name]:
 		w.fail(name, "was applied again")
 	case deleting:
 		w.fail(name, "was deleted meanwhile")

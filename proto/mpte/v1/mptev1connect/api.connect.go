@@ -147,6 +147,7 @@ func NewControllerServiceClient(httpClient connect.HTTPClient, baseURL string, o
 			httpClient,
 			baseURL+ControllerServiceWaitProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("Wait")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		reoptimize: connect.NewClient[v1.ReoptimizeRequest, v1.ReoptimizeResponse](
@@ -171,60 +172,70 @@ func NewControllerServiceClient(httpClient connect.HTTPClient, baseURL string, o
 			httpClient,
 			baseURL+ControllerServiceListTunnelsProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("ListTunnels")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		getTunnel: connect.NewClient[v1.GetTunnelRequest, v1.GetTunnelResponse](
 			httpClient,
 			baseURL+ControllerServiceGetTunnelProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("GetTunnel")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		describe: connect.NewClient[v1.DescribeRequest, v1.DescribeResponse](
 			httpClient,
 			baseURL+ControllerServiceDescribeProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("Describe")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		listJunctions: connect.NewClient[v1.ListJunctionsRequest, v1.ListJunctionsResponse](
 			httpClient,
 			baseURL+ControllerServiceListJunctionsProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("ListJunctions")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		getTopology: connect.NewClient[v1.GetTopologyRequest, v1.GetTopologyResponse](
 			httpClient,
 			baseURL+ControllerServiceGetTopologyProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("GetTopology")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		listPeers: connect.NewClient[v1.ListPeersRequest, v1.ListPeersResponse](
 			httpClient,
 			baseURL+ControllerServiceListPeersProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("ListPeers")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		listEvents: connect.NewClient[v1.ListEventsRequest, v1.ListEventsResponse](
 			httpClient,
 			baseURL+ControllerServiceListEventsProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("ListEvents")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		watch: connect.NewClient[v1.WatchRequest, v1.WatchResponse](
 			httpClient,
 			baseURL+ControllerServiceWatchProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("Watch")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		doctor: connect.NewClient[v1.DoctorRequest, v1.DoctorResponse](
 			httpClient,
 			baseURL+ControllerServiceDoctorProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("Doctor")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		backup: connect.NewClient[v1.BackupRequest, v1.BackupResponse](
 			httpClient,
 			baseURL+ControllerServiceBackupProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("Backup")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		restore: connect.NewClient[v1.RestoreRequest, v1.RestoreResponse](
@@ -459,6 +470,7 @@ func NewControllerServiceHandler(svc ControllerServiceHandler, opts ...connect.H
 		ControllerServiceWaitProcedure,
 		svc.Wait,
 		connect.WithSchema(controllerServiceMethods.ByName("Wait")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceReoptimizeHandler := connect.NewUnaryHandlerSimple(
@@ -483,60 +495,70 @@ func NewControllerServiceHandler(svc ControllerServiceHandler, opts ...connect.H
 		ControllerServiceListTunnelsProcedure,
 		svc.ListTunnels,
 		connect.WithSchema(controllerServiceMethods.ByName("ListTunnels")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceGetTunnelHandler := connect.NewUnaryHandlerSimple(
 		ControllerServiceGetTunnelProcedure,
 		svc.GetTunnel,
 		connect.WithSchema(controllerServiceMethods.ByName("GetTunnel")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceDescribeHandler := connect.NewUnaryHandlerSimple(
 		ControllerServiceDescribeProcedure,
 		svc.Describe,
 		connect.WithSchema(controllerServiceMethods.ByName("Describe")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceListJunctionsHandler := connect.NewUnaryHandlerSimple(
 		ControllerServiceListJunctionsProcedure,
 		svc.ListJunctions,
 		connect.WithSchema(controllerServiceMethods.ByName("ListJunctions")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceGetTopologyHandler := connect.NewUnaryHandlerSimple(
 		ControllerServiceGetTopologyProcedure,
 		svc.GetTopology,
 		connect.WithSchema(controllerServiceMethods.ByName("GetTopology")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceListPeersHandler := connect.NewUnaryHandlerSimple(
 		ControllerServiceListPeersProcedure,
 		svc.ListPeers,
 		connect.WithSchema(controllerServiceMethods.ByName("ListPeers")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceListEventsHandler := connect.NewUnaryHandlerSimple(
 		ControllerServiceListEventsProcedure,
 		svc.ListEvents,
 		connect.WithSchema(controllerServiceMethods.ByName("ListEvents")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceWatchHandler := connect.NewServerStreamHandlerSimple(
 		ControllerServiceWatchProcedure,
 		svc.Watch,
 		connect.WithSchema(controllerServiceMethods.ByName("Watch")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceDoctorHandler := connect.NewUnaryHandlerSimple(
 		ControllerServiceDoctorProcedure,
 		svc.Doctor,
 		connect.WithSchema(controllerServiceMethods.ByName("Doctor")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceBackupHandler := connect.NewServerStreamHandlerSimple(
 		ControllerServiceBackupProcedure,
 		svc.Backup,
 		connect.WithSchema(controllerServiceMethods.ByName("Backup")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceRestoreHandler := connect.NewUnaryHandlerSimple(
