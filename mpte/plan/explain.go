@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -51,6 +52,11 @@ func Explain(req Request, group mpte.TunnelName, p *mpte.Plan) (*Explanation, er
 	in, err := b.resolve(group)
 	if err != nil {
 		return nil, err
+	}
+	if b.disjoint(group) {
+		// What its partners hold is out. The rest is judged as for any tunnel.
+		b.separate(context.Background(), b.links.apart.ties.component(group))
+		delete(b.links.apart.own, group)
 	}
 	x := &explainer{batch: b, in: in, planned: p != nil}
 	if x.m, err = b.connect(in.clone(), b.Avoid); err != nil || len(x.m.Shortest) < len(in.ingresses()) {

@@ -11,12 +11,12 @@ type Impact struct {
 	// Hit crosses the element. It is dropped until the routers notice.
 	Hit float64
 	// Once each headend has stopped using its broken lists, Shifted of that takes
-	// other lists and Lost has none left.
+	// other lists or backups and Lost has none left.
 	Shifted, Lost float64
 }
 
 // Fail returns the impact on p of losing a link or a node. A junction with no
-// list left breaks the lists that point to it. No credit is given for the IGP's
+// list or backup left breaks the lists that point to it. No credit is given for the IGP's
 // own repair of a Node SID, except among its equal-cost paths.
 func Fail(p *mpte.Plan, e mpte.Element) Impact {
 	type fate struct {
@@ -24,22 +24,25 @@ func Fail(p *mpte.Plan, e mpte.Element) Impact {
 		broken bool
 	}
 	var impact Impact
-	junctions := map[mpte.NodeID]fate{}
+	junctions, lost := map[mpte.NodeID]fate{}, lostWith(e)
 	for _, policy := range p.Policies {
 		f, sum := fate{broken: true}, weightSum(policy)
-		for _, list := range policy.Lists {
+		for i, list := range slices.Concat(policy.Lists, policy.Backups) {
 			var next fate
 			if list.Junction {
 				next = junctions[list.To]
 			}
+			f.broken = f.broken && (policy.Headend.Name == e.Node || severed(&list, lost) || next.broken)
+			if i >= len(policy.Lists) {
+				continue
+			}
 			hit := 0.0
 			for _, hop := range list.Hops {
-				if hop.Link == e.Link || hop.To == e.Node || hop.From == e.Node && e.Node == policy.Headend.Name {
+				if lost(hop) || hop.From == e.Node && e.Node == policy.Headend.Name {
 					hit += hop.Share
 				}
 			}
 			f.hit += (hit + (1-hit)*next.hit) * float64(list.Weight) / sum
-			f.broken = f.broken && (hit > 1-1e-9 || next.broken)
 		}
 		switch {
 		case policy.Role == mpte.RoleJunction:
@@ -63,7 +66,8 @@ func weightSum(p mpte.Policy) (sum float64) {
 
 // SinglePointsOfFailure returns the links and nodes that every path from some
 // ingress crosses, in the order of those paths. It leaves out that ingress itself
-// and its egress, but not the node at which it enters another tunnel.
+// and its egress, but not the node at which it enters another tunnel. What backups
+// go around is left out too.
 func SinglePointsOfFailure(p *mpte.Plan) []mpte.Element {
 	busy, exits := map[mpte.LinkID]bool{}, map[mpte.NodeID]mpte.TunnelName{}
 	for _, policy := range p.Policies {
@@ -88,6 +92,10 @@ func SinglePointsOfFailure(p *mpte.Plan) []mpte.Element {
 				seen[e], found = true, append(found, e)
 			}
 		}
+	}
+	if slices.ContainsFunc(p.Policies, func(policy mpte.Policy) bool { return len(policy.Backups) > 0 }) {
+		d := newDrill(p)
+		return slices.DeleteFunc(found, func(e mpte.Element) bool { return d.try(e) != lostTraffic })
 	}
 	return found
 }

@@ -24,6 +24,8 @@ const (
 	excludedLink
 	overloaded
 	noSID
+	taken // by a tunnel that this one is disjoint from
+	unclaimed
 	notDrawn
 	weightless
 	avoided
@@ -32,6 +34,7 @@ const (
 var reasonKeys = map[reason]string{
 	noDelay: keyMetric, notIncludedAny: keyIncludeAny, notIncludedAll: keyIncludeAll, excludedAffinity: keyExcludeAny,
 	excludedSRLG: keyExcludeSRLGs, excludedNode: keyExcludeNodes, excludedLink: keyExcludeLinks, notDrawn: keyDAG, weightless: keyDAG,
+	taken: keyDisjointFrom,
 }
 
 // filter is the links that the tunnel in hand may use. Moving to the next
@@ -44,6 +47,7 @@ type filter struct {
 	copies [mpte.MetricHops + 1][]graph.Cost
 	why    []reason // of closed links
 	closed []graph.Link
+	apart  *separation // nil until a group is asked about
 }
 
 func newFilter(g *graph.Graph) *filter { return &filter{g: g, why: make([]reason, len(g.Links))} }
@@ -82,6 +86,9 @@ func (f *filter) reason(l graph.Link) reason {
 // closedUnasked reports whether l is out for a reason that the verifier cannot read in the constraints.
 func (f *filter) closedUnasked(l graph.Link) bool { return f.why[l] >= noSID }
 
+// openToBackups reports whether l is open, or closed only to the DAG.
+func (f *filter) openToBackups(l graph.Link) bool { return f.reason(l) == open || f.reason(l) > taken }
+
 // restrict closes the links that an intent may not use.
 func (b *batch) restrict(in *intent, avoid []mpte.Element) {
 	f, ingresses := b.links, in.ingresses()
@@ -109,6 +116,7 @@ func (b *batch) restrict(in *intent, avoid []mpte.Element) {
 		}
 	}
 	f.closeUnnamed(in, noSID)
+	b.closeTaken(in)
 	if len(in.DAG) > 0 {
 		f.closeUndrawn(in.drawn)
 	}
@@ -201,6 +209,8 @@ func (f *filter) explain(in *intent, l graph.Link) string {
 			return "it has no " + kind + " of its own, which segments: adjacency needs"
 		}
 		return "it has no " + kind + " of its own, and no Node SID means the same"
+	case taken, unclaimed:
+		return "it is left to a tunnel that this one is disjoint from"
 	case notDrawn:
 		return "it is not in dag"
 	case weightless:

@@ -24,7 +24,7 @@ func (b *batch) validate(group mpte.TunnelName) *Error {
 		return invalid(&mpte.Tunnel{Name: group}, "", "", "there is no such tunnel")
 	}
 	for _, t := range members {
-		if err := cmp.Or(b.validateIdentity(t), validateChoices(t), validateNumbers(t)); err != nil {
+		if err := cmp.Or(b.validateIdentity(t), validateChoices(t), validateNumbers(t), b.validatePartners(t)); err != nil {
 			return err
 		}
 	}
@@ -83,6 +83,8 @@ func validateChoices(t *mpte.Tunnel) *Error {
 		known(keyDataPlane, t.DataPlane <= mpte.SRv6),
 		known(keyBSIDs, t.BSIDs <= mpte.BSIDByNode),
 		known(keyOnFailure, t.OnFailure <= mpte.OnFailurePartial),
+		known(keyProtect, t.Protect <= mpte.ProtectNode),
+		known(keyDisjoint, t.Disjoint <= mpte.DisjointSRLG),
 	)
 }
 
@@ -135,6 +137,9 @@ func firstDifference(a, b *mpte.Tunnel) string {
 		{keyDataPlane, a.DataPlane == b.DataPlane},
 		{keyBSIDs, a.BSIDs == b.BSIDs},
 		{keyOnFailure, a.OnFailure == b.OnFailure},
+		{keyProtect, a.Protect == b.Protect},
+		{keySetupPriority, a.SetupPriority == b.SetupPriority},
+		{keyHoldPriority, a.HoldPriority == b.HoldPriority},
 		{keyDAG, maps.EqualFunc(a.DAG, b.DAG, maps.Equal)},
 		{keyVia, sameSet(a.Via, b.Via)},
 	} {

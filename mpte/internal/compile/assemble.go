@@ -2,6 +2,7 @@ package compile
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"strings"
@@ -134,8 +135,25 @@ func (a *assembly) addNotes() {
 			a.plan.Notes = append(a.plan.Notes, fmt.Sprintf("%s trims the DAG at %s", by, Enumerate(nodes)))
 		}
 	}
+	a.noteBare()
 	if a.cramped != nil {
 		a.plan.Notes = append(a.plan.Notes, fmt.Sprintf("the MSD leaves no room for an entropy label at %s", Enumerate(a.cramped)))
+	}
+}
+
+// noteBare names the transit nodes that cannot hold the junction that the tunnel wants at each.
+func (a *assembly) noteBare() {
+	if a.Tunnel.Junctions != mpte.JunctionsAll && a.Tunnel.Protect == mpte.ProtectNone {
+		return
+	}
+	bare := map[string][]mpte.NodeID{}
+	for v, at := range a.DAG {
+		if why := CannotHold(a.node(v), a.Tunnel, mpte.RoleJunction); why != "" && !at.Ingress && len(at.Out) > 0 {
+			bare[why] = append(bare[why], a.node(v).Name)
+		}
+	}
+	for _, why := range slices.Sorted(maps.Keys(bare)) {
+		a.plan.Notes = append(a.plan.Notes, fmt.Sprintf("no junction at %s: %s", Enumerate(bare[why]), why))
 	}
 }
 

@@ -51,6 +51,8 @@ type Output struct {
 type Compiler struct {
 	g   *graph.Graph
 	igp *graph.IGPPaths
+	// ahead and behind are made for the first detour.
+	ahead, behind *graph.Search
 }
 
 // New returns a Compiler for g.
@@ -127,7 +129,8 @@ func (j *job) wantsJunction(v int) bool {
 	if len(at.Out) == 0 {
 		return false
 	}
-	return j.Tunnel.Junctions == mpte.JunctionsAll || at.Ingress || at.Egress || slices.Contains(j.Junctions, at.Node) ||
+	// Only a junction can repair locally, whether it has one next hop or several.
+	return j.Tunnel.Junctions == mpte.JunctionsAll || j.Tunnel.Protect != mpte.ProtectNone || at.Ingress || at.Egress || slices.Contains(j.Junctions, at.Node) ||
 		len(at.Out) > 1 && len(j.fork(v).branches) > 1
 }
 

@@ -59,7 +59,7 @@ func CannotHold(n *mpte.Node, t *mpte.Tunnel, role mpte.Role) string {
 	case t.DataPlane == mpte.SRv6:
 		return "it has no locator with room for BSIDs"
 	}
-	return "it has no BSID range (set bsids in the network file)"
+	return "it has no BSID range, which is its SRLB: set its bsids in the network file or, if it reports, give the tunnel bsids: by-node"
 }
 
 func maxWeightSum(n *mpte.Node) mpte.Weight { return cmp.Or(n.MaxWeightSum, mpte.DefaultMaxWeightSum) }

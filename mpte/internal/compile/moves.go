@@ -57,7 +57,8 @@ func (j *job) fork(v int) *fork {
 }
 
 // bundle returns arc and those parallel to it that the IGP treats alike, if we
-// want them to carry the same or have no SIDs to tell them apart.
+// want them to carry the same or have no SIDs to tell them apart. A protected
+// tunnel keeps a list for each, so that each is probed.
 func (j *job) bundle(v int, arc dag.Arc) []dag.Arc {
 	unlike := func(other dag.Arc) bool { return other.To != arc.To || j.g.IGP[other.Link] != j.g.IGP[arc.Link] }
 	if !slices.ContainsFunc(j.DAG[v].Out, func(other dag.Arc) bool { return other != arc && !unlike(other) }) {
@@ -65,7 +66,7 @@ func (j *job) bundle(v int, arc dag.Arc) []dag.Arc {
 	}
 	bundle := slices.DeleteFunc(slices.Clone(j.DAG[v].Out), unlike)
 	unnamed := func(a dag.Arc) bool { _, ok := j.sids.Adjacency(a.Link); return !ok }
-	if even(bundle) || slices.ContainsFunc(bundle, unnamed) {
+	if even(bundle) && j.Tunnel.Protect == mpte.ProtectNone || slices.ContainsFunc(bundle, unnamed) {
 		return bundle
 	}
 	return nil
@@ -78,7 +79,7 @@ func even(arcs []dag.Arc) bool {
 // linkMoves returns the moves that start with one arc. A single link is its Adj-SID.
 func (j *job) linkMoves(v int, only []dag.Arc) []move {
 	arc := only[0]
-	sid, ok := j.sids.Adjacency(arc.Link)
+	sid, ok := j.adjacency(arc.Link)
 	if !ok {
 		return j.nodeMoves(v, only)
 	}

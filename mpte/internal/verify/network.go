@@ -19,6 +19,8 @@ type network struct {
 	noRelay  []bool
 	byIndex  map[mpte.SIDIndex][]int32
 	byEndSID map[netip.Addr][]int32
+	// ipv6Apart is set if the IGP routes IPv6 by other metrics.
+	ipv6Apart bool
 }
 
 type edge struct {
@@ -59,6 +61,7 @@ func index(t *mpte.Topology) *network {
 		for l := first[from]; l < first[from+1]; l++ {
 			if link, to := n.links[l], target[l]; link.Unusable == "" && !down[from] && !down[to] {
 				igp := int64(min(link.Metric, longestLink))
+				n.ipv6Apart = n.ipv6Apart || link.Metric6 != 0
 				n.out[from] = append(n.out[from], edge{int32(l), to, igp})
 				n.in[to] = append(n.in[to], edge{int32(l), int32(from), igp})
 			}

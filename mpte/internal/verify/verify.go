@@ -22,6 +22,7 @@ type Promise struct {
 	// Egresses maps each node where traffic may leave to the tunnel that it then enters, if any.
 	Egresses map[mpte.NodeID]mpte.TunnelName
 	// Closed, if set, marks positions in Topology.Links that are out besides the constraints.
+	// It does not bind backups, and nor does the slack.
 	Closed func(link int32) bool
 }
 
@@ -45,7 +46,8 @@ type check struct {
 	// junctions holds, for each junction checked, the longest way on to each egress.
 	junctions map[int32]map[int32]int64
 	crossed   map[int32][]int32
-	transit   bool // the policy in hand is a junction
+	rank      map[int32]int // of each node that the lists cross, in a topological order
+	transit   bool          // the policy in hand is a junction
 }
 
 // Check returns the first way in which p can loop, drop traffic, cross a link
@@ -80,7 +82,10 @@ func (v *Verifier) Check(p *mpte.Plan, promise Promise) error {
 	if err := c.acyclic(); err != nil {
 		return err
 	}
-	return c.withinSlack(longest)
+	if err := c.withinSlack(longest); err != nil {
+		return err
+	}
+	return c.backups(p)
 }
 
 func (c *check) position(name mpte.NodeID) int32 {
@@ -187,7 +192,8 @@ func (c *check) acyclic() error {
 			free = append(free, n)
 		}
 	}
-	for ; len(free) > 0; free = free[1:] {
+	for c.rank = make(map[int32]int, len(c.crossed)); len(free) > 0; free = free[1:] {
+		c.rank[free[0]] = len(c.rank)
 		for _, next := range c.crossed[free[0]] {
 			if arriving[next]--; arriving[next] == 0 {
 				delete(arriving, next)

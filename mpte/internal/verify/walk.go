@@ -98,6 +98,9 @@ func (c *check) read(t *trace, sid mpte.SID) error {
 
 // spread sends the packets over every IGP shortest path to a node.
 func (c *check) spread(t *trace, target int32) error {
+	if c.ipv6Apart && c.Tunnel.DataPlane == mpte.SRv6 {
+		return errors.New("IPv6 is routed by other metrics, so its paths cannot be foreseen")
+	}
 	if !c.route(t.at, target) {
 		return fmt.Errorf("the IGP has no route to %s", c.nodes[target].Name)
 	}
