@@ -1,6 +1,7 @@
 package render
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 
@@ -13,16 +14,36 @@ const maxEdges = 2000
 const (
 	nodeHeight = 28.0
 	labelWidth = 30.0
+	firmWeight = 8 // of an arc that is not slight
 )
 
-type point struct{ x, y float64 }
+// Point is a position or a size, in pixels.
+type Point struct {
+	X float64 `json:"x"`
+	Y float64 `json:"y"`
+}
 
-// layout is where dagre puts the parts of a Graph.
-type layout struct {
-	size   point
-	nodes  []point // centres
-	routes [][]point
-	labels []point
+// Shape is what a layout needs to know of a graph: the size of each node, and the arcs.
+type Shape struct {
+	Nodes []Point `json:"nodes"`
+	Arcs  []Arc   `json:"edges"`
+}
+
+// Arc is an edge of a Shape. From and To index Shape.Nodes.
+type Arc struct {
+	From  int   `json:"from"`
+	To    int   `json:"to"`
+	Label Point `json:"label"` // its size
+	// Slight arcs give way to the others, which are kept short, straight and pointing right.
+	Slight bool `json:"slight"`
+}
+
+// Layout is where dagre puts the parts of a Shape.
+type Layout struct {
+	Size   Point     `json:"size"`
+	Nodes  []Point   `json:"nodes"` // centres
+	Routes [][]Point `json:"routes"`
+	Labels []Point   `json:"labels"`
 }
 
 // textWidth overestimates, since the reader's font is not known.
@@ -37,48 +58,70 @@ func textWidth(s string) (width float64) {
 
 func (n Node) width() float64 { return max(36, textWidth(n.Name)+16) }
 
-func (g *Graph) layOut() (*layout, error) {
+func (g *Graph) layOut() (*Layout, error) {
 	if len(g.Edges) > maxEdges {
 		return nil, fmt.Errorf("%s: %d links are more than the %d that can be drawn: use DOT and Graphviz", g.Title, len(g.Edges), maxEdges)
 	}
-	if len(g.Nodes) == 0 {
-		return &layout{}, nil
+	var s Shape
+	for _, n := range g.Nodes {
+		s.Nodes = append(s.Nodes, Point{n.width(), nodeHeight})
 	}
-	d := dagro.NewGraph(dagro.GraphOptions{Compound: true, Multigraph: true}).
-		SetGraph(dagro.Attrs{"rankdir": "LR", "nodesep": 24, "edgesep": 10, "ranksep": 56})
-	nodes, edges := make([]dagro.Attrs, len(g.Nodes)), make([]dagro.Attrs, len(g.Edges))
-	for i, n := range g.Nodes {
-		nodes[i] = dagro.Attrs{"width": n.width(), "height": nodeHeight}
-		d.SetNode(strconv.Itoa(i), nodes[i])
+	for _, e := range g.Edges {
+		s.Arcs = append(s.Arcs, Arc{From: e.From, To: e.To, Label: Point{labelWidth, 14}})
 	}
-	for i, e := range g.Edges {
-		edges[i] = dagro.Attrs{"width": labelWidth, "height": 14, "labelpos": "c"}
-		d.SetEdge(strconv.Itoa(e.From), strconv.Itoa(e.To), edges[i], strconv.Itoa(i))
-	}
-	if err := dagro.Layout(d); err != nil {
-		return nil, fmt.Errorf("%s: layout: %w", g.Title, err)
-	}
-	whole, _ := d.Graph().(dagro.Attrs)
-	l := &layout{size: pointOf(whole, "width", "height")}
-	for _, n := range nodes {
-		l.nodes = append(l.nodes, pointOf(n, "x", "y"))
-	}
-	for _, e := range edges {
-		var route []point
-		points, _ := e["points"].([]dagro.Point)
-		for _, p := range points {
-			route = append(route, point{p.X, p.Y})
-		}
-		if len(route) < 2 {
-			return nil, fmt.Errorf("%s: layout left a link with no route", g.Title)
-		}
-		l.routes, l.labels = append(l.routes, route), append(l.labels, pointOf(e, "x", "y"))
+	l, err := s.LayOut(56)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", g.Title, err)
 	}
 	return l, nil
 }
 
-func pointOf(attrs dagro.Attrs, x, y string) (p point) {
-	p.x, _ = attrs[x].(float64)
-	p.y, _ = attrs[y].(float64)
+// LayOut places s from left to right, with gap between a node and the next besides the label.
+func (s Shape) LayOut(gap float64) (*Layout, error) {
+	if len(s.Nodes) == 0 {
+		return &Layout{}, nil
+	}
+	d := dagro.NewGraph(dagro.GraphOptions{Compound: true, Multigraph: true}).
+		SetGraph(dagro.Attrs{"rankdir": "LR", "nodesep": 24, "edgesep": 10, "ranksep": gap, "acyclicer": "greedy"})
+	nodes, edges := make([]dagro.Attrs, len(s.Nodes)), make([]dagro.Attrs, len(s.Arcs))
+	for i, size := range s.Nodes {
+		nodes[i] = dagro.Attrs{"width": size.X, "height": size.Y}
+		d.SetNode(strconv.Itoa(i), nodes[i])
+	}
+	for i, a := range s.Arcs {
+		if min(a.From, a.To) < 0 || max(a.From, a.To) >= len(nodes) {
+			return nil, fmt.Errorf("edge %d has no node at one end", i)
+		}
+		edges[i] = dagro.Attrs{"width": a.Label.X, "height": a.Label.Y, "labelpos": "c", "weight": firmWeight}
+		if a.Slight {
+			edges[i]["weight"] = 1
+		}
+		d.SetEdge(strconv.Itoa(a.From), strconv.Itoa(a.To), edges[i], strconv.Itoa(i))
+	}
+	if err := dagro.Layout(d); err != nil {
+		return nil, fmt.Errorf("layout: %w", err)
+	}
+	whole, _ := d.Graph().(dagro.Attrs)
+	l := &Layout{Size: pointOf(whole, "width", "height")}
+	for _, n := range nodes {
+		l.Nodes = append(l.Nodes, pointOf(n, "x", "y"))
+	}
+	for _, e := range edges {
+		var route []Point
+		points, _ := e["points"].([]dagro.Point)
+		for _, p := range points {
+			route = append(route, Point{p.X, p.Y})
+		}
+		if len(route) < 2 {
+			return nil, errors.New("layout left a link with no route")
+		}
+		l.Routes, l.Labels = append(l.Routes, route), append(l.Labels, pointOf(e, "x", "y"))
+	}
+	return l, nil
+}
+
+func pointOf(attrs dagro.Attrs, x, y string) (p Point) {
+	p.X, _ = attrs[x].(float64)
+	p.Y, _ = attrs[y].(float64)
 	return p
 }

@@ -34,7 +34,7 @@ func SVG(ctx context.Context, w io.Writer, graphs []Graph) error {
 		fmt.Fprintf(&body, `<text y="-16" font-size="15" font-weight="bold">%s</text>`+"\n", text(g.Title))
 		g.draw(&body, l)
 		body.WriteString("</g>\n")
-		width, top = max(width, l.size.x, textWidth(g.Title)), top+titleHeight+l.size.y+margin
+		width, top = max(width, l.Size.X, textWidth(g.Title)), top+titleHeight+l.Size.Y+margin
 	}
 	for i, kind := range []Kind{Ingress, Junction, Transit, Egress} {
 		x := margin + float64(i)*legendStep
@@ -48,49 +48,49 @@ func SVG(ctx context.Context, w io.Writer, graphs []Graph) error {
 	return err
 }
 
-func (g *Graph) draw(w io.Writer, l *layout) {
+func (g *Graph) draw(w io.Writer, l *Layout) {
 	for i, e := range g.Edges {
-		e.draw(w, l.routes[i])
+		e.draw(w, l.Routes[i])
 	}
 	for i, e := range g.Edges {
-		at := l.labels[i]
+		at := l.Labels[i]
 		fmt.Fprintf(w, `<rect x="%.1f" y="%.1f" width="%.0f" height="14" rx="4" fill="#fff"/><text x="%.1f" y="%.1f" font-size="11" text-anchor="middle">%s</text>`+"\n",
-			at.x-labelWidth/2, at.y-7, labelWidth, at.x, at.y+4, text(e.label()))
+			at.X-labelWidth/2, at.Y-7, labelWidth, at.X, at.Y+4, text(e.label()))
 	}
 	for i, n := range g.Nodes {
-		at := l.nodes[i]
+		at := l.Nodes[i]
 		fmt.Fprintf(w, `<g class="node %s"><rect x="%.1f" y="%.1f" width="%.1f" height="%.0f" rx="7" fill="%s" stroke="%s"/><text x="%.1f" y="%.1f" text-anchor="middle">%s</text></g>`+"\n",
-			n.Kind, at.x-n.width()/2, at.y-nodeHeight/2, n.width(), nodeHeight, fills[n.Kind], inkColor, at.x, at.y+4.5, text(n.Name))
+			n.Kind, at.X-n.width()/2, at.Y-nodeHeight/2, n.width(), nodeHeight, fills[n.Kind], inkColor, at.X, at.Y+4.5, text(n.Name))
 	}
 }
 
 // draw rounds the corners of route, and stops the line where its arrowhead starts.
-func (e Edge) draw(w io.Writer, route []point) {
+func (e Edge) draw(w io.Writer, route []Point) {
 	tip, before := route[len(route)-1], route[len(route)-2]
-	length := max(1, math.Hypot(tip.x-before.x, tip.y-before.y))
-	along := point{(tip.x - before.x) / length, (tip.y - before.y) / length}
+	length := max(1, math.Hypot(tip.X-before.X, tip.Y-before.Y))
+	along := Point{(tip.X - before.X) / length, (tip.Y - before.Y) / length}
 	head, wing := 7+e.width(), 3+0.7*e.width()
-	base := point{tip.x - head*along.x, tip.y - head*along.y}
+	base := Point{tip.X - head*along.X, tip.Y - head*along.Y}
 	route = append(slices.Clone(route[:len(route)-1]), base)
 
-	fmt.Fprintf(w, `<g class="link"><title>%s</title><path d="M%.1f %.1f`, text(e.Name), route[0].x, route[0].y)
+	fmt.Fprintf(w, `<g class="link"><title>%s</title><path d="M%.1f %.1f`, text(e.Name), route[0].X, route[0].Y)
 	for i := 1; i < len(route)-1; i++ {
 		corner := route[i]
 		in, out := toward(corner, route[i-1]), toward(corner, route[i+1])
-		fmt.Fprintf(w, "L%.1f %.1fQ%.1f %.1f %.1f %.1f", in.x, in.y, corner.x, corner.y, out.x, out.y)
+		fmt.Fprintf(w, "L%.1f %.1fQ%.1f %.1f %.1f %.1f", in.X, in.Y, corner.X, corner.Y, out.X, out.Y)
 	}
 	dashes := ""
 	if e.Share == 0 {
 		dashes = ` stroke-dasharray="4 3"`
 	}
-	fmt.Fprintf(w, `L%.1f %.1f" fill="none" stroke="%s" stroke-width="%.1f"%s/>`, base.x, base.y, edgeColor, e.width(), dashes)
+	fmt.Fprintf(w, `L%.1f %.1f" fill="none" stroke="%s" stroke-width="%.1f"%s/>`, base.X, base.Y, edgeColor, e.width(), dashes)
 	fmt.Fprintf(w, `<polygon points="%.1f,%.1f %.1f,%.1f %.1f,%.1f" fill="%s"/></g>`+"\n",
-		tip.x, tip.y, base.x-wing*along.y, base.y+wing*along.x, base.x+wing*along.y, base.y-wing*along.x, edgeColor)
+		tip.X, tip.Y, base.X-wing*along.Y, base.Y+wing*along.X, base.X+wing*along.Y, base.Y-wing*along.X, edgeColor)
 }
 
 // toward returns where the curve around corner ends, on the way to next.
-func toward(corner, next point) point {
+func toward(corner, next Point) Point {
 	const radius = 20
-	part := min(0.5, radius/max(1, math.Hypot(next.x-corner.x, next.y-corner.y)))
-	return point{corner.x + part*(next.x-corner.x), corner.y + part*(next.y-corner.y)}
+	part := min(0.5, radius/max(1, math.Hypot(next.X-corner.X, next.Y-corner.Y)))
+	return Point{corner.X + part*(next.X-corner.X), corner.Y + part*(next.Y-corner.Y)}
 }

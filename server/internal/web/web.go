@@ -22,6 +22,9 @@ func Handler() http.Handler {
 	files, _ := fs.Sub(embedded, "static") // the name is valid
 	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(files))
+	mux.Handle("POST /page/parse", helper(parse))
+	mux.Handle("POST /page/format", helper(format))
+	mux.Handle("POST /page/layout", helper(layOut))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		h.Set("Content-Security-Policy", policy)
