@@ -13,15 +13,15 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// marker ends every packet that UDP makes, so that it can be told under any encapsulation.
-var marker = []byte("mpte test packet")
+// Marker ends every packet that UDP makes, so that it can be told under any encapsulation.
+var Marker = []byte("mpte test packet")
 
 // DiscardPort is where UDP sends to.
 const DiscardPort = 9
 
 // UDP returns an IPv4 or IPv6 packet. Its UDP checksum is not filled in.
 func UDP(from, to netip.Addr) []byte {
-	udp := slices.Concat([]byte{0x30, 0x39, 0, DiscardPort, 0, byte(8 + len(marker)), 0, 0}, marker)
+	udp := slices.Concat([]byte{0x30, 0x39, 0, DiscardPort, 0, byte(8 + len(Marker)), 0, 0}, Marker)
 	if to.Is6() {
 		return IPv6(from, to, 0, unix.IPPROTO_UDP, udp)
 	}
@@ -125,7 +125,7 @@ func (t *Tap) Take() [][]byte {
 		if err != nil {
 			return packets
 		}
-		if bytes.HasSuffix(buffer[:size], marker) {
+		if bytes.HasSuffix(buffer[:size], Marker) {
 			packets = append(packets, slices.Clone(buffer[:size]))
 		}
 	}

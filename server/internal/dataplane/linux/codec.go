@@ -88,7 +88,8 @@ func encodeHop(family uint8, h nextHop) []byte {
 	case len(h.labels) > 0:
 		return encap(nl.LWTUNNEL_ENCAP_MPLS, appendAttr(nil, nl.MPLS_IPTUNNEL_DST, encodeLabels(h.labels)))
 	case len(h.segments) > 0:
-		return encap(nl.LWTUNNEL_ENCAP_SEG6, appendAttr(nil, nl.SEG6_IPTUNNEL_SRH, encodeSRH(h.segments)))
+		srh := slices.Concat(nl.Uint32Attr(nl.SEG6_IPTUN_MODE_ENCAP), encodeSRH(0, h.segments))
+		return encap(nl.LWTUNNEL_ENCAP_SEG6, appendAttr(nil, nl.SEG6_IPTUNNEL_SRH, srh))
 	case h.action != 0:
 		target := nl.SEG6_LOCAL_NH6
 		if h.target.Is4() {
@@ -109,10 +110,10 @@ func encodeLabels(labels []mpte.Label) []byte {
 	return b
 }
 
-// encodeSRH gives H.Encaps with a header that lists the last segment first (RFC 8754 section 2).
-func encodeSRH(segments []netip.Addr) []byte {
+// encodeSRH gives a header that lists the last segment first (RFC 8754 section 2).
+func encodeSRH(next uint8, segments []netip.Addr) []byte {
 	last := uint8(len(segments) - 1)
-	b := append(nl.Uint32Attr(nl.SEG6_IPTUN_MODE_ENCAP), 0, 2*(last+1), nl.IPV6_SRCRT_TYPE_4, last, last, 0, 0, 0)
+	b := []byte{next, 2 * (last + 1), nl.IPV6_SRCRT_TYPE_4, last, last, 0, 0, 0}
 	for _, s := range slices.Backward(segments) {
 		b = append(b, s.AsSlice()...)
 	}

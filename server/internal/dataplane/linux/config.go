@@ -17,8 +17,10 @@ import (
 
 // Config describes one node. A zero Protocol, Table or PrivateLabels takes its default.
 type Config struct {
-	// RouterID makes the node's hashing differ from that of the others.
-	RouterID   netip.Addr
+	// RouterID is the source of MPLS probes, and makes the node's hashing differ from that of the others.
+	RouterID netip.Addr
+	// Source6 is the source of SRv6 probes. The default is the first global address of lo.
+	Source6    netip.Addr
 	MPLS, SRv6 bool
 	// Protocol marks the routes of policies. The next number marks those of an Underlay.
 	Protocol uint8
@@ -65,8 +67,8 @@ const platformLabels = "net.mpls.platform_labels"
 // check returns every obstacle that it can see, each with its remedy.
 func check(c Config, k kernel) error {
 	// The sweep would delete the routes of whoever else has the number.
-	if c.Protocol < 20 || c.Protocol == unix.RTPROT_BABEL || c.Protocol >= unix.RTPROT_BGP-1 && c.Protocol < 200 || c.Protocol == 255 {
-		return fmt.Errorf("route protocols %d and %d are not both free for private use: choose linux.protocol from 200 to 254", c.Protocol, int(c.Protocol)+1)
+	if c.Protocol < 200 || c.Protocol == 255 {
+		return fmt.Errorf("route protocol %d or the next may be a routing daemon's: choose linux.protocol from 200 to 254", c.Protocol)
 	}
 	if c.Table >= unix.RT_TABLE_COMPAT && c.Table <= unix.RT_TABLE_LOCAL {
 		return fmt.Errorf("table %d is the kernel's own: choose another linux.table", c.Table)

@@ -28,19 +28,23 @@ func runningInterfaces() ([]hostInterface, error) {
 		if d.Flags&net.FlagRunning == 0 {
 			continue
 		}
-		addresses, err := d.Addrs()
+		addresses, err := addressesOf(d)
 		if err != nil {
 			return nil, err
 		}
-		i := hostInterface{index: d.Index, name: d.Name}
-		for _, a := range addresses {
-			if prefix, err := netip.ParsePrefix(a.String()); err == nil {
-				i.addresses = append(i.addresses, prefix)
-			}
-		}
-		running = append(running, i)
+		running = append(running, hostInterface{index: d.Index, name: d.Name, addresses: addresses})
 	}
 	return running, nil
+}
+
+func addressesOf(device net.Interface) (prefixes []netip.Prefix, _ error) {
+	addresses, err := device.Addrs()
+	for _, a := range addresses {
+		if prefix, err := netip.ParsePrefix(a.String()); err == nil {
+			prefixes = append(prefixes, prefix)
+		}
+	}
+	return prefixes, err
 }
 
 // sysctl names one of the interface's settings.

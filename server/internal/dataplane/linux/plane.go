@@ -13,8 +13,9 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
 
-// Plane implements [dataplane.DataPlane].
+// Plane implements [dataplane.DataPlane], [dataplane.Prober] and [dataplane.Echoer].
 type Plane struct {
+	*prober
 	config  Config
 	kernel  kernel
 	changed chan struct{}
@@ -51,13 +52,17 @@ func newPlane(config Config, k kernel) (*Plane, error) {
 	}
 	limit, _ := k.sysctl(platformLabels) // absent without MPLS
 	p := &Plane{config: config, kernel: k, table: table, labelLimit: mpte.Label(limit), changed: make(chan struct{}, 1)}
+	p.prober = newProber(config, p.view.Load)
 	v, err := readView(k, config)
 	p.view.Store(v)
 	return p, err
 }
 
 // Close releases the sockets. Every route stays, and goes on forwarding.
-func (p *Plane) Close() { p.kernel.close() }
+func (p *Plane) Close() {
+	p.prober.close()
+	p.kernel.close()
+}
 
 // Run follows the kernel's routes and links until ctx ends, and then calls Close.
 func (p *Plane) Run(ctx context.Context) error {
@@ -136,7 +141,7 @@ func (p *Plane) Set(want dataplane.Config) []dataplane.State {
 		}
 	}
 	for _, s := range want.Steering {
-		if o := byKey[s.Policy]; o != nil && o.err == nil {
+		if o := byKey[s.Policy]; o != nil {
 			if err := u.steer(s.Prefix, o); err != nil {
 				p.config.Log.WithError(err).Warn("Cannot steer a prefix")
 			}

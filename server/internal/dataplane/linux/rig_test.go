@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane/dataplanetest"
 )
 
@@ -23,21 +25,25 @@ type rig struct {
 	dataplanetest.Rig
 	t         *testing.T
 	host, far *netnstest.Namespace
-	srv6      bool
 	in        *netnstest.Tap
 	out       [dataplanetest.Links]*netnstest.Tap
 	source    netip.Addr
 	seen      [][]byte // what last left
-	stop      func()
 }
 
-func address(text string, args ...any) mpte.SID {
-	return mpte.SID{Addr: netip.MustParseAddr(fmt.Sprintf(text, args...))}
-}
+// The addresses of the rig's loopback.
+var own4, own6 = netip.MustParseAddr("192.0.2.9"), netip.MustParseAddr("2001:db8:ffff::9")
 
-func newRig(t *testing.T, srv6, payload6 bool) *rig {
-	r := &rig{t: t, host: netnstest.Own(t), far: netnstest.New(t, "far"), srv6: srv6}
+func newRig(t *testing.T) *rig {
+	r := &rig{t: t, host: netnstest.Own(t), far: netnstest.New(t, "far")}
 	r.wire()
+	return r
+}
+
+// start returns a copy of the rig with an empty data plane, until t ends. Wiring anew would take far longer.
+func (r *rig) start(t *testing.T, srv6, payload6 bool) *rig {
+	r = new(*r)
+	r.t = t
 	r.source, r.Prefix = netip.MustParseAddr("10.9.0.2"), netip.MustParsePrefix("198.18.0.0/16")
 	if payload6 {
 		r.source, r.Prefix = netip.MustParseAddr("2001:db8:9::2"), netip.MustParsePrefix("2001:db8:100::/64")
@@ -55,7 +61,7 @@ func newRig(t *testing.T, srv6, payload6 bool) *rig {
 			r.pinNeighbours(link)
 		}
 	}
-	r.start()
+	r.run()
 	return r
 }
 
@@ -63,6 +69,8 @@ func (r *rig) wire() {
 	r.host.Sysctl("net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1", "net.ipv6.conf.default.accept_dad=0",
 		"net.mpls.platform_labels=100000", "net.mpls.conf.lo.input=1", "net.ipv6.conf.all.seg6_enabled=1", "net.ipv6.seg6_flowlabel=1")
 	r.host.IP(`link set lo up
+		address replace 192.0.2.9 dev lo
+		address replace 2001:db8:ffff::9 dev lo
 		link add in0 up type veth peer in0 netns far
 		address add 10.9.0.1/24 dev in0
 		address add 2001:db8:9::1/64 dev in0`)
@@ -76,7 +84,7 @@ func (r *rig) wire() {
 			route add fc00:0:%[1]d::/48 via 2001:db8:%[1]d::1`, i)
 		r.far.IP("link set out%d up", i)
 		r.pinNeighbours(i)
-		r.out[i] = r.far.Tap(fmt.Sprint("out", i))
+		r.out[i] = r.far.Tap(fmt.Sprint("out", i)).Towards(r.host, fmt.Sprint("out", i))
 	}
 	r.host.IP("route add fc00:0:9:e000:: encap seg6local action End.X nh6 2001:db8::1 dev out0")
 	r.labels("add 24000 via inet 10.0.0.1")
@@ -85,8 +93,6 @@ func (r *rig) wire() {
 	r.t.Cleanup(func() {
 		r.host.IP("link del in0\nlink del out0\nlink del out1\nlink del out2")
 		r.host.Sysctl("net.mpls.platform_labels=0")
-		r.host.Run("ip", "rule", "flush", "protocol", "210")
-		r.host.Run("ip", "-6", "rule", "flush", "protocol", "210")
 	})
 }
 
@@ -96,13 +102,12 @@ func (r *rig) pinNeighbours(link int) {
 }
 
 // labels runs "ip -M route".
-func (r *rig) labels(args string) string {
-	return r.host.Run("busybox", "sh", "-c", "/sbin/ip -M route "+args)
+func (r *rig) labels(args string) {
+	r.host.Run(strings.Fields("ip -M route " + args)...)
 }
 
-// start begins a new process's life, as far as the kernel can tell.
-func (r *rig) start() {
-	plane, err := New(Config{RouterID: netip.MustParseAddr("192.0.2.9"), MPLS: true, SRv6: true})
+func (r *rig) run() {
+	plane, err := New(Config{RouterID: own4, Source6: own6, MPLS: true, SRv6: true})
 	netnstest.Must(r.t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan struct{})
@@ -112,8 +117,12 @@ func (r *rig) start() {
 			r.t.Error(err)
 		}
 	}()
-	r.Plane, r.stop = plane, func() { cancel(); <-done }
-	r.t.Cleanup(r.stop)
+	r.Plane = plane
+	r.t.Cleanup(func() {
+		plane.Set(dataplane.Config{Complete: true})
+		cancel()
+		<-done
+	})
 	netnstest.Await(r.t, func() error {
 		if slices.ContainsFunc(r.Lists[:], func(l []mpte.SID) bool { return !plane.Resolves(l[0]) }) {
 			return fmt.Errorf("a list of %v does not resolve", r.Lists)

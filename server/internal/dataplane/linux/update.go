@@ -90,14 +90,17 @@ func (u *update) keepBSID(bsid mpte.SID) {
 // steer gives a prefix the policy's hops. Sending it to the BSID instead would
 // hide the path's MTU, and with SRv6 would pin every flow to one list.
 func (u *update) steer(prefix netip.Prefix, o *outcome) error {
+	key := prefixKey(prefix, unix.RT_TABLE_MAIN)
+	if u.wanted[key] = true; o.err != nil {
+		return nil // like the BSID, it keeps its old route
+	}
 	if o.weighted == nil {
 		o.weighted = weigh(o.branches, maxWeight)
 	}
-	r := route{routeKey: prefixKey(prefix, unix.RT_TABLE_MAIN), hops: o.weighted}
+	r := route{routeKey: key, hops: o.weighted}
 	if prefix.Addr().Is6() {
 		r.hops = overIPv4(r.hops)
 	}
-	u.wanted[r.routeKey] = true
 	o.steered = append(o.steered, r)
 	return u.table.put(r.routeKey, r.hops)
 }

@@ -19,6 +19,11 @@ type view struct {
 	lengths  []int                      // of prefixes, longest first
 	// adjacencies holds the host's End.X SIDs by the neighbour that they lead to.
 	adjacencies map[neighbour]netip.Addr
+	// exits has an entry for each device that a label route leaves by. Its value is
+	// the lowest label that is popped towards that device alone, or 0.
+	exits map[int]mpte.Label
+	// own holds the labels that end at the host.
+	own map[mpte.Label]bool
 }
 
 type neighbour struct {
@@ -41,15 +46,21 @@ func readView(k kernel, c Config) (*view, error) {
 			routes = append(routes, more...)
 		}
 	}
-	v := &view{labels: map[mpte.Label][]nextHop{}, prefixes: map[netip.Prefix][]nextHop{}, adjacencies: map[neighbour]netip.Addr{}}
+	v := &view{
+		labels: map[mpte.Label][]nextHop{}, prefixes: map[netip.Prefix][]nextHop{},
+		adjacencies: map[neighbour]netip.Addr{}, exits: map[int]mpte.Label{}, own: map[mpte.Label]bool{},
+	}
 	metrics := map[netip.Prefix]uint32{}
 	for _, r := range routes {
 		if r.protocol == c.Protocol {
 			continue
 		}
+		if r.family() == unix.AF_MPLS && len(r.hops) == 1 && r.hops[0].device == loopback && len(r.hops[0].labels) == 0 {
+			v.own[r.label] = true
+		}
 		live := slices.DeleteFunc(r.hops, func(h nextHop) bool { return h.dead || !running[h.device] || h.device == loopback })
 		if r.family() == unix.AF_MPLS {
-			v.labels[r.label] = live
+			v.addLabel(r.label, live)
 		} else if best, known := metrics[r.prefix]; (!known || r.metric < best) && (r.table == unix.RT_TABLE_MAIN || r.table == unix.RT_TABLE_LOCAL) {
 			metrics[r.prefix] = r.metric
 			v.addPrefix(r.prefix, live)
@@ -57,6 +68,27 @@ func readView(k kernel, c Config) (*view, error) {
 	}
 	slices.SortFunc(v.lengths, func(a, b int) int { return b - a })
 	return v, nil
+}
+
+func (v *view) addLabel(label mpte.Label, hops []nextHop) {
+	v.labels[label] = hops
+	for _, h := range hops {
+		exit := v.exits[h.device]
+		if len(hops) == 1 && len(h.labels) == 0 && (exit == 0 || label < exit) {
+			exit = label
+		}
+		v.exits[h.device] = exit
+	}
+}
+
+// endX returns the lowest End.X SID that leaves by a device, if there is one.
+func (v *view) endX(device int) (lowest netip.Addr) {
+	for n, sid := range v.adjacencies {
+		if n.device == device && (!lowest.IsValid() || sid.Less(lowest)) {
+			lowest = sid
+		}
+	}
+	return lowest
 }
 
 func (v *view) addPrefix(prefix netip.Prefix, hops []nextHop) {

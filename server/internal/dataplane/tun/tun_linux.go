@@ -19,6 +19,7 @@ import (
 // Forwarder is a data plane that is handed IP packets, and hands them back.
 type Forwarder interface {
 	dataplane.DataPlane
+	dataplane.Prober
 	Send(packet []byte) bool
 	SetDeliver(func(packet []byte))
 }
