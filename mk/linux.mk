@@ -30,9 +30,9 @@ test-kernel: $(LINUX_CACHE)/kernel $(LINUX_CACHE)/guest
 		-exec "'$(LINUX_CACHE)/vmexec' -kernel '$(LINUX_CACHE)/kernel' -root '$(LINUX_CACHE)/guest'" \
 		./server/internal/dataplane/linux ./testbed/kernel
 
-$(LINUX_CACHE)/image: testbed/unpack.sh
+$(LINUX_CACHE)/image: testbed/unpack.sh testbed/clab/rootfs.sh
 	$(AS_ROOT) apt-get -qq update
-	testbed/unpack.sh $@ busybox iproute2 iputils-ping iperf3 tcpdump
+	testbed/unpack.sh $@ busybox iproute2 iputils-ping iperf3 tcpdump etcd-server
 	testbed/clab/rootfs.sh $@
 	touch $@
 

@@ -27,8 +27,9 @@ func newClabCommand() *cobra.Command {
 		Long: `Write a containerlab topology that deploys as it is: a reflector, a controller,
 an agent for each node, and hosts to send traffic. With TUNNELS, each tunnel
 gets a prefix that is steered into it, and only their ends get a host.`,
-		Example: "  mpte clab network.yaml tunnels.yaml --out lab",
-		Args:    operands("NETWORK", "[TUNNELS]"),
+		Example: `  mpte clab network.yaml tunnels.yaml --out lab
+  mpte clab network.yaml --dataplane linux --srv6 --redundant --out lab`,
+		Args: operands("NETWORK", "[TUNNELS]"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			why, err := chooseDataPlane(plane, &options)
 			if err != nil {
@@ -60,6 +61,7 @@ gets a prefix that is steered into it, and only their ends get a host.`,
 	flags.StringVar(&out, "out", "", "the `DIR` to write")
 	flags.StringVar(&plane, "dataplane", "auto", "linux, udp, or auto for linux if this host's kernel routes MPLS")
 	flags.BoolVar(&options.SRv6, "srv6", false, "set up SRv6 too, as an SRv6 tunnel in TUNNELS does")
+	flags.BoolVar(&options.Redundant, "redundant", false, "run two controllers on three etcd members, and two reflectors")
 	flags.StringVar(&options.Name, "name", "", "the lab's `NAME` (default the network file's)")
 	flags.StringVar(&options.Image, "image", clab.DefaultImage, "the `IMAGE` of every container")
 	flags.TextVar(&options.Management, "management", clab.DefaultManagement, "the IPv4 `PREFIX` of the management network")

@@ -24,9 +24,9 @@ const (
 )
 
 // supervisor is a container's first process, since a container that restarts loses its wires.
-const supervisor = `# Runs mpte with the given arguments, and again whenever it ends.
+const supervisor = `# Runs the given command, and again whenever it ends.
 while :; do
-	mpte "$@"
+	"$@"
 	sleep 1
 done
 `
@@ -90,6 +90,17 @@ func (l *Lab) DockerName(c *Container) string { return "clab-" + l.Name + "-" + 
 // Config returns the path of the container's configuration file, as it sees it.
 func (c *Container) Config() string { return path.Join(ConfigDir, c.Name+".yaml") }
 
+// Command returns what the container runs.
+func (c *Container) Command() []string {
+	switch c.Role {
+	case "":
+		return []string{"iperf3", "--server"}
+	case etcdRole:
+		return []string{"etcd", "--config-file", c.Config()}
+	}
+	return []string{"mpte", c.Role, "--config", c.Config()}
+}
+
 // Files returns the lab's files by their paths.
 func (l *Lab) Files() map[string][]byte {
 	all := map[string][]byte{
@@ -108,7 +119,13 @@ func (l *Lab) Files() map[string][]byte {
 	for _, c := range l.Controllers {
 		f := l.client(c.Management, false)
 		f.State, f.Network = "/run/mpte-"+c.Name+".db", "overlay.yaml"
+		if l.Redundant {
+			f.State = l.etcdState()
+		}
 		add(c, f)
+	}
+	for _, c := range l.Etcd {
+		all["config/"+c.Name+".yaml"] = l.etcdFile(c)
 	}
 	for _, r := range l.Routers {
 		add(&r.Container, l.agent(r))
@@ -167,11 +184,10 @@ func (l *Lab) topology() []byte {
 		line(2, "%s:", yamlfile.Quote(c.Name))
 		if c.Role == "" {
 			line(3, "network-mode: none")
-			line(3, "cmd: iperf3 --server")
 		} else {
 			line(3, "mgmt-ipv4: %s", c.Management)
-			line(3, "cmd: sh %s/supervise.sh %s --config %s", ConfigDir, c.Role, c.Config())
 		}
+		line(3, "cmd: sh %s/supervise.sh %s", ConfigDir, strings.Join(c.Command(), " "))
 		if len(c.Sysctls) > 0 {
 			line(3, "sysctls:")
 		}

@@ -26,8 +26,9 @@ type Options struct {
 	// Kernel chooses the linux data plane over udp. SRv6 needs it.
 	Kernel, SRv6 bool
 	// Management is the network on which BGP runs.
-	Management              netip.Prefix
-	Controllers, Reflectors int
+	Management netip.Prefix
+	// Redundant gives two controllers on three etcd members, and two reflectors.
+	Redundant bool
 }
 
 // DefaultImage is what "make image" builds.
@@ -39,9 +40,9 @@ var DefaultManagement = netip.MustParsePrefix("172.29.0.0/20")
 // Lab is a set of containers and the wires between them.
 type Lab struct {
 	Options
-	Routers                 []*Router
-	Controllers, Reflectors []*Container
-	Wires                   []Wire
+	Routers                       []*Router
+	Controllers, Reflectors, Etcd []*Container
+	Wires                         []Wire
 	// Services holds the prefixes of each tunnel.
 	Services map[mpte.TunnelName]Prefixes
 
@@ -55,7 +56,7 @@ type Lab struct {
 type Container struct {
 	// Name is safe in a file name, a host name and a command.
 	Name string
-	// Role is the subcommand of mpte that it runs, or empty on a host.
+	// Role is "etcd" or the subcommand of mpte that it runs, and empty on a host.
 	Role       string
 	Management netip.Addr // zero on a host
 	Sysctls    []string   // NAME=VALUE
@@ -126,11 +127,10 @@ func New(options Options) (*Lab, error) {
 	}
 	l := &Lab{Options: options, Services: map[mpte.TunnelName]Prefixes{}, names: map[string]bool{}, taken: map[netip.Addr]bool{}}
 	l.hosts = l.Management.Addr().Next() // the gateway's
-	for range max(1, options.Reflectors) {
-		l.Reflectors = append(l.Reflectors, new(l.container("reflector", "reflector")))
-	}
-	for range max(1, options.Controllers) {
-		l.Controllers = append(l.Controllers, new(l.container("controller", "controller")))
+	if options.Redundant {
+		l.Reflectors, l.Controllers, l.Etcd = l.servers("reflector", 2), l.servers("controller", 2), l.servers(etcdRole, 3)
+	} else {
+		l.Reflectors, l.Controllers = l.servers("reflector", 1), l.servers("controller", 1)
 	}
 	for _, n := range options.Network.Nodes() {
 		if err := l.addRouter(n); err != nil {
@@ -179,6 +179,18 @@ func (l *Lab) container(name, role string) Container {
 	return c
 }
 
+func (l *Lab) servers(role string, count int) []*Container {
+	all := make([]*Container, count)
+	for i := range all {
+		name := role
+		if count > 1 {
+			name = fmt.Sprint(role, i+1)
+		}
+		all[i] = new(l.container(name, role))
+	}
+	return all
+}
+
 // Router returns the router of a node, or nil.
 func (l *Lab) Router(node mpte.NodeID) *Router {
 	if i, ok := l.Network.NodeIndex(node); ok {
@@ -189,7 +201,7 @@ func (l *Lab) Router(node mpte.NodeID) *Router {
 
 // Containers returns every container.
 func (l *Lab) Containers() []*Container {
-	all := slices.Concat(l.Reflectors, l.Controllers)
+	all := slices.Concat(l.Reflectors, l.Controllers, l.Etcd)
 	for _, r := range l.Routers {
 		all = append(all, &r.Container)
 		if r.Host != nil {

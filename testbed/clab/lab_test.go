@@ -22,7 +22,7 @@ import (
 var update = flag.Bool("update", false, "write the ready labs again")
 
 // readySources gives the start of the paths of each ready lab's two input files.
-var readySources = map[string]string{"appendix-a": "../../examples/appendix-a.", "two-areas": "../labs/two-areas/"}
+var readySources = map[string]string{"appendix-a": "../../examples/appendix-a.", "two-areas": "../labs/two-areas/", "redundant": "../labs/redundant/"}
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -36,7 +36,7 @@ func readyLab(t *testing.T, name string) clab.Options {
 	must(t, err)
 	tunnels, err := files.LoadTunnels(readySources[name] + "tunnels.yaml")
 	must(t, err)
-	return clab.Options{Name: name, Network: network, Tunnels: tunnels.List}
+	return clab.Options{Name: name, Network: network, Tunnels: tunnels.List, Redundant: name == "redundant"}
 }
 
 func parse(t *testing.T, network string) *mpte.Topology {
@@ -71,7 +71,7 @@ links:
 
 func variants(t *testing.T) map[string]*clab.Lab {
 	kernel := readyLab(t, "appendix-a")
-	kernel.Kernel, kernel.SRv6, kernel.Controllers, kernel.Reflectors = true, true, 3, 2
+	kernel.Kernel, kernel.SRv6, kernel.Redundant = true, true, true
 	labs := map[string]*clab.Lab{}
 	for name, options := range map[string]clab.Options{
 		"udp": readyLab(t, "two-areas"), "kernel": kernel, "awkward": {Name: "$x y", Network: parse(t, awkwardNames)},

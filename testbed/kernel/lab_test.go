@@ -88,7 +88,7 @@ func (l *lab) startAll() {
 }
 
 func (l *lab) start(c *clab.Container) {
-	l.processes[c] = l.spawn(c, "mpte", c.Role, "--config", c.Config())
+	l.processes[c] = l.spawn(c, c.Command()...)
 }
 
 func (l *lab) spawn(c *clab.Container, command ...string) *exec.Cmd {
@@ -175,7 +175,7 @@ func (l *lab) awaitStatus(t *testing.T, node mpte.NodeID, ok func(agentstatus.St
 // policyRoutes returns what a node's kernel holds for policies, as ip shows it.
 func (l *lab) policyRoutes(node mpte.NodeID) string {
 	return l.node(node).Run("busybox", "sh", "-c", `/bin/ip -M route show proto 210
-		for family in -4 -6; do /bin/ip $family route show table all proto 210; /bin/ip $family rule show protocol 210; done`)
+		for family in -4 -6; do /bin/ip $family route show table all proto 210; /bin/ip $family rule show table 2100; done`)
 }
 
 func (l *lab) setLink(name mpte.LinkName, from mpte.NodeID, state string) {
