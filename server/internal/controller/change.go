@@ -146,7 +146,7 @@ func (c *Controller) validate(ctx context.Context, s Submission) (*Applied, []pl
 	return applied, results, ctx.Err()
 }
 
-// prune takes all but kept out of request.
+// prune takes all but kept out of request. Their bandwidth stays reserved, as their traffic outlasts the change.
 func (a *Applied) prune(request *plan.Request, kept []mpte.Tunnel) {
 	names, groups := map[mpte.TunnelName]bool{}, map[mpte.TunnelName]bool{}
 	for i := range kept {
@@ -158,6 +158,7 @@ func (a *Applied) prune(request *plan.Request, kept []mpte.Tunnel) {
 		}
 		if !groups[t.Group()] {
 			a.Plans[t.Group()] = nil
+			delete(request.Installed, t.Group())
 		}
 	}
 	request.Tunnels = kept
