@@ -2,18 +2,21 @@ package server
 
 import (
 	"context"
-	"errors"
 	"net"
 	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/sirupsen/logrus"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
+	"github.com/mpte-sr/gobgp-mpte/internal/guard"
+	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/agent"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/sbfd"
 )
 
 // settleTime is how long an agent waits for an End-of-RIB that was not promised.
@@ -21,12 +24,15 @@ const settleTime = 30 * time.Second
 
 // Agent makes its host a junction or an ingress.
 type Agent struct {
-	bgp  *bgpSpeaker
-	core *agent.Agent
-	host agentHost
+	apiPort
+	config AgentConfig
+	self   *mpte.Node
+	bgp    *bgpSpeaker
+	core   *agent.Agent
+	host   agentHost
 
-	status       func() agentstatus.Status
-	statusSocket net.Listener // nil if there is none
+	monitor      *sbfd.Monitor // nil if S-BFD is off
+	statusSocket net.Listener  // nil if there is none
 }
 
 // agentHost is a data plane with all that it needs around it.
@@ -42,38 +48,44 @@ type agentHost interface {
 }
 
 // NewAgent binds the agent's sockets. Run releases them.
-func NewAgent(config AgentConfig, log logrus.FieldLogger) (*Agent, error) {
+func NewAgent(config AgentConfig, log logrus.FieldLogger) (_ *Agent, err error) {
 	self, err := config.resolve()
 	if err != nil {
 		return nil, err
 	}
-	a := &Agent{}
+	a := &Agent{config: config, self: self}
+	defer func() {
+		if err != nil {
+			a.closePorts()
+		}
+	}()
 	if config.StatusSocket != "" {
 		if a.statusSocket, err = agentstatus.Listen(config.StatusSocket); err != nil {
 			return nil, err
 		}
 	}
+	if err := a.openAPI(config.API, config.Access, log); err != nil {
+		return nil, err
+	}
 	if a.host, err = newHost(config, self, log); err != nil {
-		a.closeStatus()
 		return nil, err
 	}
 	steering := config.Steering.table(self)
 	if a.bgp, err = newBGP(config.BGPConfig, agentRole, log, append(a.host.families(), steering.Families()...)...); err != nil {
 		a.host.close()
-		a.closeStatus()
 		return nil, err
 	}
-	plane := &recordedPlane{DataPlane: a.host.plane()}
-	a.status = func() agentstatus.Status { return plane.status(config) }
+	a.monitor = newMonitor(config, self, a.host.plane(), log)
 	restart := config.GracefulRestart.timers()
 	a.core = agent.New(agent.Config{
-		Self: self, Speaker: a.bgp, Plane: plane, Log: log, Steering: steering,
+		Self: self, Speaker: a.bgp, Plane: a.host.plane(), Log: log, Steering: steering, Monitor: a.monitor,
 		DynamicBSIDs: config.DynamicBSIDs, Retain: restart.Time + restart.LongLived, Settle: settleTime,
 	})
 	return a, nil
 }
 
-func (a *Agent) closeStatus() {
+func (a *Agent) closePorts() {
+	a.closeAPI()
 	if a.statusSocket != nil {
 		a.statusSocket.Close()
 	}
@@ -84,26 +96,29 @@ func (a *Agent) Run(ctx context.Context) error {
 	defer a.bgp.Close()
 	var answering sync.WaitGroup
 	defer answering.Wait()
-	defer a.closeStatus()
+	defer a.closePorts()
 	if a.statusSocket != nil {
 		answering.Go(func() { agentstatus.Serve(a.statusSocket, a.status) })
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
+	parts, ctx := errgroup.WithContext(ctx)
 	if err := a.host.start(ctx, a); err != nil {
 		a.host.close()
 		return err
 	}
-	var forwarding sync.WaitGroup
-	var hostErr error
-	forwarding.Go(func() {
-		defer cancel()
-		hostErr = a.host.run(ctx)
+	// The data plane outlasts S-BFD, which takes leave of other nodes through it.
+	forwarding, stopForwarding := context.WithCancel(context.WithoutCancel(ctx))
+	parts.Go(func() error { return a.host.run(forwarding) })
+	parts.Go(func() error {
+		defer stopForwarding()
+		if a.monitor != nil {
+			return a.monitor.Run(ctx)
+		}
+		<-ctx.Done()
+		return nil
 	})
-	err := a.core.Run(ctx, a.bgp.Connect)
-	cancel()
-	forwarding.Wait()
-	return errors.Join(err, hostErr)
+	parts.Go(func() error { return a.serveAPI(ctx, func(port *guard.Server) { mountAgent(port, a) }) })
+	parts.Go(func() error { return a.core.Run(ctx, a.bgp.Connect) })
+	return parts.Wait()
 }
 
 // BGPAddr returns where the agent accepts sessions, if it does.

@@ -1,8 +1,11 @@
 package server
 
 import (
+	"cmp"
+	"maps"
 	"net/netip"
 	"path/filepath"
+	"slices"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
@@ -28,6 +31,10 @@ type AgentConfig struct {
 	IGP      string         `yaml:"igp"`
 	FRR      FRRConfig      `yaml:"frr"`
 	Steering SteeringConfig `yaml:"steering"`
+	SBFD     SBFDConfig     `yaml:"sbfd"`
+	// API, if set, is where metrics, health checks and probes on demand are served.
+	API    string `yaml:"api"`
+	Access Access `yaml:"access"`
 	// StatusSocket, if set, is the Unix socket that `mpte agent status` reads.
 	StatusSocket string `yaml:"status-socket"`
 	// DynamicBSIDs is where the agent chooses a label for a policy that is given none.
@@ -45,6 +52,31 @@ type UDPConfig struct {
 	// TUN, if set, names a device by which the host's IP traffic enters and leaves tunnels.
 	TUN string `yaml:"tun"`
 	MTU uint16 `yaml:"mtu"`
+	// Entropy is "flow", the default, or "packet", for traffic that enters a policy
+	// here. ColorEntropy overrides it for some policies.
+	Entropy      string                `yaml:"entropy"`
+	ColorEntropy map[mpte.Color]string `yaml:"color-entropy"`
+}
+
+const (
+	entropyFlow   = "flow"
+	entropyPacket = "packet"
+)
+
+func (c UDPConfig) perPacket(color mpte.Color) bool {
+	return cmp.Or(c.ColorEntropy[color], c.Entropy) == entropyPacket
+}
+
+func (c *AgentConfig) checkEntropy() error {
+	for _, entropy := range append(slices.Collect(maps.Values(c.UDP.ColorEntropy)), c.UDP.Entropy) {
+		switch {
+		case entropy != "" && entropy != entropyFlow && entropy != entropyPacket:
+			return c.Position.Errorf("udp", "%q is not a kind of entropy: write flow or packet", entropy)
+		case entropy == entropyPacket && c.DataPlane == planeLinux:
+			return c.Position.Errorf("udp", "the kernel balances by flow only: remove the entropy keys, or set dataplane: udp")
+		}
+	}
+	return nil
 }
 
 // UDPLink is the two sockets of a link.
@@ -67,6 +99,7 @@ func LoadAgentConfig(path string) (AgentConfig, error) {
 	}
 	dir := filepath.Dir(path)
 	c.resolvePaths(dir)
+	c.Access.ResolvePaths(dir)
 	for _, p := range []*string{&c.Network, &c.FRR.Socket, &c.StatusSocket} {
 		if *p != "" && !filepath.IsAbs(*p) {
 			*p = filepath.Join(dir, *p)
@@ -81,7 +114,7 @@ func (c *AgentConfig) resolve() (*mpte.Node, error) {
 	if err := c.Validate(); err != nil {
 		return nil, err
 	}
-	if err := c.resolveHost(); err != nil {
+	if err := cmp.Or(c.resolveHost(), c.resolveSBFD(), c.checkEntropy(), c.Access.Check(c.API, c.Position)); err != nil {
 		return nil, err
 	}
 	if c.DynamicBSIDs == nil {

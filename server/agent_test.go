@@ -58,7 +58,7 @@ func TestUDPAgentsLearnOfDistantFailuresFromBGP(t *testing.T) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	defer cancel()
-	reflector, err := NewReflector(ReflectorConfig{BGPConfig{
+	reflector, err := NewReflector(ReflectorConfig{BGPConfig: BGPConfig{
 		ASN: 65000, RouterID: netip.MustParseAddr("192.0.2.100"), Listen: "127.0.0.1:0",
 		Neighbors: []Neighbor{{Range: netip.MustParsePrefix("127.0.0.0/8")}},
 	}}, log)

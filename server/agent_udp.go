@@ -9,6 +9,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
 	"github.com/mpte-sr/gobgp-mpte/internal/labnode"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
@@ -38,7 +39,9 @@ func newUDPHost(config AgentConfig, self *mpte.Node, log logrus.FieldLogger) (*u
 	for name, l := range config.UDP.Links {
 		links[name] = udp.Link{Local: l.Local, Remote: l.Remote}
 	}
-	plane, err := udp.New(udp.Config{Topology: config.Topology, Node: self.Name, Links: links, Reserved: config.UDP.ReservedLabels})
+	plane, err := udp.New(udp.Config{
+		Topology: config.Topology, Node: self.Name, Links: links, Reserved: config.UDP.ReservedLabels, PerPacket: config.UDP.perPacket,
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -130,16 +133,24 @@ func (h *udpHost) advertise() error {
 // returns nil unless the data plane is udp.
 func (a *Agent) LabNode() labnode.Node {
 	if host, ok := a.host.(*udpHost); ok {
-		return labNode{udpHost: host, agent: a.core}
+		return labNode{udpHost: host, agent: a}
 	}
 	return nil
 }
 
 type labNode struct {
 	*udpHost
-	agent *agent.Agent
+	agent *Agent
 }
 
-func (n labNode) SetStalled(func() bool)        {}
-func (n labNode) Synchronised() <-chan struct{} { return n.agent.Synchronised() }
-func (n labNode) Held() (routes, policies int)  { return n.agent.Held(), len(n.Counters().Policies) }
+func (n labNode) Status() agentstatus.Status    { return n.agent.status() }
+func (n labNode) Synchronised() <-chan struct{} { return n.agent.core.Synchronised() }
+func (n labNode) Held() (routes, policies int) {
+	return n.agent.core.Held(), len(n.Counters().Policies)
+}
+
+func (n labNode) SetStalled(stalled func() bool) {
+	if n.agent.monitor != nil {
+		n.agent.monitor.SetStalled(stalled)
+	}
+}

@@ -25,9 +25,13 @@ type Status struct {
 	Policies     []Policy `json:"policies"`
 	// Unsteered is the static prefixes that have no policy, and so follow the host's other routes.
 	Unsteered []netip.Prefix `json:"unsteered"`
+	Sessions  []Session      `json:"sessions"`
+	// Links is what was sent on each, and Drops counts packets by cause, where the data plane can tell.
+	Links map[mpte.LinkName]Count `json:"links,omitempty"`
+	Drops map[string]uint64       `json:"drops,omitempty"`
 }
 
-// Policy is an SR Policy that has an active path.
+// Policy is an SR Policy, with the lists of all its candidate paths, best first.
 type Policy struct {
 	Color     mpte.Color `json:"color"`
 	Endpoint  netip.Addr `json:"endpoint"`
@@ -41,9 +45,30 @@ type Policy struct {
 
 // List is a segment list.
 type List struct {
-	Weight   mpte.Weight `json:"weight"`
+	Preference mpte.Preference `json:"preference"` // of its candidate path
+	Weight     mpte.Weight     `json:"weight"`
+	Segments   []string        `json:"segments"`
+	State      string          `json:"state"` // up, standby, down or unresolved
+	Probe      string          `json:"probe"` // as the State of a Session
+	// Count is of what it has carried since it was last put in use.
+	Count
+}
+
+// Count is an amount of traffic.
+type Count struct {
+	Packets uint64 `json:"packets"`
+	Bytes   uint64 `json:"bytes"`
+}
+
+// Session is the S-BFD session of a path, which Lists lists share.
+type Session struct {
 	Segments []string    `json:"segments"`
-	State    string      `json:"state"` // up, down or unresolved
+	To       mpte.NodeID `json:"to,omitempty"`
+	State    string      `json:"state"` // up, pending, recovering, down or unmonitored
+	Lists    int         `json:"lists"`
+	Sent     uint64      `json:"sent"`
+	Received uint64      `json:"received"`
+	Failures uint64      `json:"failures"`
 }
 
 const timeout = 10 * time.Second

@@ -5,6 +5,7 @@ package labnode
 import (
 	"net/netip"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
 
@@ -30,6 +31,7 @@ type Node interface {
 	Synchronised() <-chan struct{}
 	// Held counts the SR Policy routes that the node holds, and the policies in its forwarding table.
 	Held() (routes, policies int)
+	Status() agentstatus.Status
 }
 
 // Observer sees the IP packet inside each labelled one. Its methods are called

@@ -15,6 +15,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
@@ -51,6 +52,11 @@ func Rollout() rollout.Config {
 	c.Hold, c.Assume = 500*time.Millisecond, 500*time.Millisecond
 	c.Damping, c.Backoff = 500*time.Millisecond, 2*time.Second
 	return c
+}
+
+// SBFD is the lab's probing, which is quicker than an agent's default.
+func SBFD() server.SBFDConfig {
+	return server.SBFDConfig{Interval: 25 * time.Millisecond, Multiplier: 3, Damping: 250 * time.Millisecond, AllAnswer: true}
 }
 
 // Lab is a running lab. It is safe for concurrent use.
@@ -202,6 +208,20 @@ func (l *Lab) Held() (routes, policies int) {
 	}
 	return routes, policies
 }
+
+// NodeStatus is what a node's agent says of itself. It is zero for a node that is down.
+func (l *Lab) NodeStatus(name mpte.NodeID) agentstatus.Status {
+	l.mu.RLock()
+	n := l.nodes[name]
+	l.mu.RUnlock()
+	if n == nil {
+		return agentstatus.Status{}
+	}
+	return n.Status()
+}
+
+// StopController stops the controller, and leaves the rest running.
+func (l *Lab) StopController() { l.roles[len(l.roles)-1].stop() }
 
 // Close stops everything, and returns once it has stopped.
 func (l *Lab) Close() {

@@ -41,6 +41,7 @@ func (l *Lab) newNode(self *mpte.Node) (*node, error) {
 		BGPConfig: l.client(self.Headend().BGPID, address),
 		Topology:  network,
 		Node:      mpte.NodeRef(self.Name),
+		SBFD:      SBFD(),
 		UDP:       server.UDPConfig{Links: map[mpte.LinkName]server.UDPLink{}, StaticTopology: true},
 	}
 	for _, link := range network.LinksFrom(self.Name) {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 	"github.com/mpte-sr/gobgp-mpte/plugin"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/sbfd"
 )
 
 // Config is the parts of an Agent.
@@ -27,8 +29,9 @@ type Config struct {
 	Speaker plugin.Speaker
 	Plane   dataplane.DataPlane
 	Log     logrus.FieldLogger
-	// Steering may be nil.
+	// Steering and Monitor may be nil. The caller runs the Monitor.
 	Steering Steerer
+	Monitor  *sbfd.Monitor
 	// DynamicBSIDs is where the node chooses a label for a policy that is given none.
 	DynamicBSIDs mpte.LabelBlock
 	// Retain is how long a lost peer's routes stay in use, unless it asked for longer.
@@ -58,7 +61,7 @@ type Agent struct {
 	held         atomic.Int64
 	local        origin
 
-	// The rest belongs to Run.
+	mu       sync.Mutex // lets others read what follows, which only Run changes
 	peers    map[netip.Addr]*peer
 	table    *table
 	complete bool
@@ -107,22 +110,36 @@ func (a *Agent) Run(ctx context.Context, connect func() error) error {
 	if err := connect(); err != nil {
 		return err
 	}
+	var probed <-chan struct{}
+	if a.config.Monitor != nil {
+		probed = a.config.Monitor.Changed()
+	}
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
 		case e := <-a.events:
-			a.handle(e)
-			for range len(a.events) {
-				a.handle(<-a.events)
-			}
+			a.step(func() {
+				a.handle(e)
+				for range len(a.events) {
+					a.handle(<-a.events)
+				}
+			})
 		case <-a.config.Plane.Changed():
-			a.table.reconsider()
+			a.step(a.table.reconsider)
+		case <-probed:
+			a.step(a.table.reexamine)
 		case <-a.nextDeadline():
-			a.expire()
+			a.step(a.expire)
 		}
-		a.program()
 	}
+}
+
+func (a *Agent) step(change func()) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	change()
+	a.program()
 }
 
 func isPolicy(key nlri.Key) bool { return key.Family == nlri.SRPolicy4 || key.Family == nlri.SRPolicy6 }
@@ -160,7 +177,8 @@ func (a *Agent) receive(p *peer, route nlri.Route) {
 			a.withdraw(p, route.Key)
 			return
 		}
-		a.table.put(p.address, version{CandidatePath: path, originator: originator})
+		generation, _ := route.Generation()
+		a.table.put(p.address, version{CandidatePath: path, originator: originator, generation: generation})
 	}
 	p.stale[route.Key] = false
 }

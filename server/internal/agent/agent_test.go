@@ -99,7 +99,7 @@ func TestReportsFollowTheRouteAndTheNetwork(t *testing.T) {
 		r.cut(100)
 		r.reports("7/1 102 15000 valid active -+")
 		r.send(rr1, path(7, 1, 103, 15000, 100))
-		r.reports("7/1 103 none -")
+		r.reports("7/1 103 15000 -")
 		r.cut(1)
 		r.reports("7/1 103 15000 valid active +")
 	})

@@ -12,12 +12,13 @@ import (
 type version struct {
 	mpte.CandidatePath
 	originator mpte.Originator
+	generation uint32 // of the controller's state; 0 if the route has none
 	serial     uint64 // in order of first arrival
 }
 
 func (v *version) equal(o *version) bool {
 	return v.Preference == o.Preference && v.BSID == o.BSID && v.SpecifiedBSIDOnly == o.SpecifiedBSIDOnly &&
-		v.originator == o.originator && slices.EqualFunc(v.Lists, o.Lists, sameList)
+		v.originator == o.originator && v.generation == o.generation && slices.EqualFunc(v.Lists, o.Lists, sameList)
 }
 
 // remembered is how many updates a reflector may lag and still be known to lag.
@@ -31,6 +32,10 @@ type candidate struct {
 	copies   map[netip.Addr]*version
 	history  []*version
 
+	examined *version
+	lists    []list // one for each of examined.Lists
+
+	eligible    bool // nothing but its lists can keep it out of use
 	valid       bool
 	unavailable bool // its BSID is taken
 	refused     bool // by the data plane
@@ -60,7 +65,7 @@ func (c *candidate) put(peer netip.Addr, v *version) {
 func (c *candidate) takeNewest() {
 	var newest *version
 	for _, v := range c.copies {
-		if newest == nil || v.serial > newest.serial {
+		if newest == nil || cmp.Or(cmp.Compare(v.generation, newest.generation), cmp.Compare(v.serial, newest.serial)) > 0 {
 			newest = v
 		}
 	}

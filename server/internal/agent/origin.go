@@ -23,6 +23,9 @@ type origin struct {
 func (a *Agent) SetLocal(n *mpte.Node, links []*mpte.Link, neighbor func(mpte.NodeID) *mpte.Node) error {
 	a.local.mu.Lock()
 	defer a.local.mu.Unlock()
+	if a.config.Monitor != nil {
+		a.config.Monitor.Greet(links)
+	}
 	old := a.local.routes
 	a.local.routes = map[nlri.Key]nlri.Route{}
 	var changed []nlri.Route

@@ -17,6 +17,9 @@ func (a *Agent) report(policies map[*policy]bool) {
 	var gone []nlri.Key
 	for p := range policies {
 		for _, c := range p.candidates {
+			if c.has(list.pending) {
+				continue // a rollout must not be confirmed on a list that is about to fail
+			}
 			r := a.describe(p, c)
 			if c.reported != nil && sameReport(c.reported, r) {
 				continue
@@ -52,20 +55,26 @@ func (a *Agent) describe(p *policy, c *candidate) *mpte.Report {
 		r.RouterID, r.RouterID6 = a.identity.Address, self.RouterID
 	}
 	if c == p.active {
-		r.Active, r.Valid, r.BSID = p.state.Installed(), p.state.Installed(), p.BSID
+		r.Active, r.Valid = p.inService(), p.inService()
 	}
-	states := p.state.Lists
-	for _, l := range c.Lists {
-		reported := mpte.ReportedList{WeightedList: l}
-		if c == p.active && c.wellFormed(l) {
-			reported.Valid, reported.Down = states[0] != dataplane.ListUnresolved, states[0] == dataplane.ListDown
-			states = states[1:]
-		} else {
-			reported.Valid = a.table.usable(c, l)
-		}
+	if c == p.active || !c.valid && c.has(list.down) && (c.BSID == p.BSID || !c.BSID.IsValid()) {
+		r.BSID = p.BSID
+	}
+	for i, l := range c.lists {
+		reported := mpte.ReportedList{WeightedList: c.Lists[i]}
+		reported.Valid, reported.Down = p.judge(l)
 		r.Lists = append(r.Lists, reported)
 	}
 	return r
+}
+
+// judge takes the data plane's word for a list that it was given.
+func (p *policy) judge(l list) (valid, down bool) {
+	if l.slot < 0 {
+		return l.resolves, l.down()
+	}
+	state := p.state.Lists[l.slot]
+	return state != dataplane.ListUnresolved, l.down() || state == dataplane.ListDown
 }
 
 func sameReport(a, b *mpte.Report) bool {

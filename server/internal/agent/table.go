@@ -17,6 +17,9 @@ type table struct {
 	policies map[dataplane.Key]*policy
 	bound    map[mpte.SID]*policy
 	routes   int
+	steering []dataplane.Steer
+	// resolved is the first segments that have ever had a next hop.
+	resolved map[mpte.SID]bool
 	// dirty is the policies whose active path must be chosen again, and blocked
 	// those that wait for a BSID to come free.
 	dirty, blocked map[*policy]bool
@@ -38,6 +41,7 @@ func newTable(config Config) *table {
 		config:   config,
 		policies: map[dataplane.Key]*policy{},
 		bound:    map[mpte.SID]*policy{},
+		resolved: map[mpte.SID]bool{},
 		dirty:    map[*policy]bool{},
 		blocked:  map[*policy]bool{},
 	}
@@ -73,6 +77,7 @@ func (t *table) remove(peer netip.Addr, key mpte.PathKey) {
 	if c.takeNewest(); c.version == nil {
 		p.candidates = slices.Delete(p.candidates, i, i+1)
 		t.routes--
+		release(c.lists)
 		if c.reported != nil {
 			p.orphans = append(p.orphans, c.reported.ReportKey)
 		}
@@ -86,6 +91,17 @@ func (t *table) reconsider() {
 		t.dirty[p] = true
 		for _, c := range p.candidates {
 			c.refused = false
+		}
+	}
+}
+
+// reexamine follows a change in what probes show.
+func (t *table) reexamine() {
+	for _, p := range t.policies {
+		for _, c := range p.candidates {
+			if c.has(func(l list) bool { return l.watch.Health() != l.health }) {
+				t.dirty[p] = true
+			}
 		}
 	}
 }
@@ -105,6 +121,7 @@ func (t *table) program(complete bool) map[*policy]bool {
 		}
 		t.install(complete, changed)
 	}
+	t.publishJunctions(complete)
 	return changed
 }
 
@@ -118,11 +135,14 @@ func (t *table) install(complete bool, changed map[*policy]bool) {
 		}
 	}
 	if t.config.Steering != nil {
-		active := make([]dataplane.Key, len(order))
-		for i, p := range order {
-			active[i] = p.Key
+		active := make([]dataplane.Key, 0, len(order))
+		for _, p := range order {
+			if p.active.valid { // else its prefixes are better off on the host's other routes
+				active = append(active, p.Key)
+			}
 		}
 		want.Steering = t.config.Steering.Steer(active)
+		t.steering = want.Steering
 	}
 	for i, state := range t.config.Plane.Set(want) {
 		p := order[i]
@@ -140,7 +160,7 @@ func (t *table) install(complete bool, changed map[*policy]bool) {
 
 // choose makes the best valid candidate active.
 func (t *table) choose(p *policy) {
-	p.active, p.Lists = nil, nil
+	p.active, p.Lists, p.Standby = nil, nil, nil
 	delete(t.blocked, p)
 	if len(p.candidates) == 0 {
 		delete(t.bound, p.BSID)
@@ -152,17 +172,11 @@ func (t *table) choose(p *policy) {
 		if c.unavailable = c.BSID.IsValid() && !t.available(c.BSID, p); c.unavailable {
 			t.blocked[p] = true
 		}
-		hasBSID := c.BSID.IsValid() && !c.unavailable
-		c.valid = !c.refused && (hasBSID || !c.SpecifiedBSIDOnly) &&
-			slices.ContainsFunc(c.Lists, func(l mpte.WeightedList) bool { return t.usable(c, l) })
-		if c.valid && p.active == nil {
-			p.active = c
-			p.Lists = slices.DeleteFunc(slices.Clone(c.Lists), func(l mpte.WeightedList) bool { return !c.wellFormed(l) })
-			t.bind(p)
-		}
+		t.examine(c)
+		c.eligible = !c.refused && (c.BSID.IsValid() && !c.unavailable || !c.SpecifiedBSIDOnly)
+		c.valid = c.eligible && c.has(list.working)
 	}
-}
-
-func (t *table) usable(c *candidate, l mpte.WeightedList) bool {
-	return c.wellFormed(l) && t.config.Plane.Resolves(l.SIDs[0])
+	if p.activate(); p.active != nil {
+		t.bind(p)
+	}
 }
