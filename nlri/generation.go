@@ -39,14 +39,14 @@ func (r Route) Generation() (uint32, bool) {
 }
 
 // EncodeTombstone returns a route that takes the place of a policy, and so keeps
-// a reflector from choosing an older copy of it. Its route target is 0.0.0.0:0,
-// which is no router's identifier, so a headend that gets it removes the
+// a reflector from choosing an older copy of it. Its route target names the dummy address
+// of RFC 7600, which is no router's, so a headend that gets it removes the
 // candidate path (RFC 9830 section 4.2.2).
 func EncodeTombstone(key mpte.PathKey, origin mpte.Originator) (Route, error) {
 	// It has a list, as a speaker may expect one. Weight 0 makes it invalid (RFC 9256 section 5.1).
 	const unusedLabel = mpte.MaxLabel
 	return EncodePolicy(mpte.CandidatePath{
-		PathKey: key, Headend: netip.IPv4Unspecified(),
+		PathKey: key, Headend: netip.AddrFrom4([4]byte{192, 0, 0, 8}),
 		Lists: []mpte.WeightedList{{SIDs: []mpte.SID{{Label: unusedLabel}}}},
 	}, origin)
 }

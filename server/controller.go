@@ -3,40 +3,34 @@ package server
 import (
 	"context"
 	"errors"
-	"fmt"
-	"net"
 	"net/http"
 	"net/netip"
 	"sync"
-	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/convert"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
-	"github.com/mpte-sr/gobgp-mpte/server/internal/api"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/controller"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/forward"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
-)
-
-const (
-	apiHeaderTimeout = 10 * time.Second
-	// apiFarewell is how long calls in progress get to deliver their answers at a stop.
-	apiFarewell = 500 * time.Millisecond
 )
 
 // Controller learns the topology, and computes and rolls out tunnels. It is
 // safe for concurrent use. Methods that take a context wait for Run.
 type Controller struct {
-	config   ControllerConfig
-	log      logrus.FieldLogger
-	core     *controller.Controller
-	store    store.Store
-	bgp      *bgpSpeaker  // nil on a host's Speaker
-	listener net.Listener // nil with no API
+	config  ControllerConfig
+	log     logrus.FieldLogger
+	core    *controller.Controller
+	store   store.Store // nil with a seat
+	seat    *store.Seat
+	forward func(http.Handler) http.Handler // nil without a seat
+	bgp     *bgpSpeaker                     // nil on a host's Speaker
+	apiPort
 }
 
 // NewController opens the state, binds the ports and advertises the stored
@@ -62,15 +56,15 @@ func (c *Controller) open() (err error) {
 			return err
 		}
 	}
-	state, err := openState(c.config.State)
-	if err != nil {
-		return err
-	}
-	c.store = state
-	if c.config.API != "" {
-		if c.listener, err = net.Listen("tcp", c.config.API); err != nil {
-			return fmt.Errorf("cannot serve the API: %w", err)
+	if !c.config.shared() {
+		state, err := c.config.openState(context.Background())
+		if err != nil {
+			return err
 		}
+		c.store = state
+	}
+	if err := c.openAPI(c.config.API, c.config.Access, c.log); err != nil {
+		return err
 	}
 	if speaker == nil {
 		if c.bgp, err = newBGP(c.config.BGPConfig, controllerRole, c.log); err != nil {
@@ -78,15 +72,39 @@ func (c *Controller) open() (err error) {
 		}
 		speaker = c.bgp
 	}
-	c.core, err = controller.New(context.Background(), controller.Config{
-		Rollout: c.config.Rollout, Overlay: overlay, Speaker: speaker, Store: c.store, Log: c.log,
-	})
+	core := controller.Config{Rollout: c.config.Rollout, Overlay: overlay, Speaker: speaker, Store: c.store, Log: c.log}
+	if c.config.shared() {
+		if core.Cluster, err = c.takeSeat(speaker.Identity().Address); err != nil {
+			return err
+		}
+	}
+	if c.core, err = controller.New(context.Background(), core); err == nil && c.bgp == nil {
+		// A host will not wait for etcd, and its End-of-RIB would sweep our policies.
+		return c.core.Standing().Fault
+	}
 	return err
 }
 
+func (c *Controller) takeSeat(routerID netip.Addr) (*controller.Cluster, error) {
+	etcd, err := c.config.etcdConfig()
+	if err != nil {
+		return nil, err
+	}
+	client, err := c.config.Forward.Client()
+	if err != nil {
+		return nil, err
+	}
+	c.seat = store.NewSeat(etcd, routerID, c.config.advertisedAPI(c.APIAddr(), routerID))
+	c.forward = (&forward.Forwarder{
+		Standing: func() controller.Standing { return c.core.Standing() }, Transport: client.Transport, Patience: 2 * etcd.Lease,
+	}).Wrap
+	return c.config.cluster(c.seat), nil
+}
+
 func (c *Controller) close() error {
-	if c.listener != nil {
-		_ = c.listener.Close() // serving closes it too
+	c.closeAPI()
+	if c.seat != nil {
+		c.seat.Leave()
 	}
 	if c.bgp != nil {
 		c.bgp.Close()
@@ -103,19 +121,21 @@ func (c *Controller) Run(ctx context.Context) error {
 	defer cancel()
 	var serving sync.WaitGroup
 	var apiErr error
-	err := c.core.Run(ctx, func() error {
+	serve := sync.OnceFunc(func() {
+		serving.Go(func() {
+			defer cancel()
+			apiErr = c.serve(ctx)
+		})
+	})
+	if c.core.Standing().Fault != nil {
+		serve() // to say what it is waiting for
+	}
+	err := c.core.Run(ctx, func() (err error) {
 		if c.bgp != nil {
-			if err := c.bgp.Connect(); err != nil {
-				return err
-			}
+			err = c.bgp.Connect()
 		}
-		if c.listener != nil {
-			serving.Go(func() {
-				defer cancel()
-				apiErr = c.serve(ctx)
-			})
-		}
-		return nil
+		serve()
+		return err
 	})
 	cancel()
 	serving.Wait()
@@ -130,38 +150,7 @@ func (c *Controller) serve(ctx context.Context) error {
 			return nil
 		}
 	}
-	mux := http.NewServeMux()
-	api.Register(mux, c.core)
-	for pattern, handler := range c.config.Handlers {
-		mux.Handle(pattern, handler)
-	}
-	var protocols http.Protocols
-	protocols.SetHTTP1(true)
-	protocols.SetUnencryptedHTTP2(true)
-	server := &http.Server{Handler: mux, Protocols: &protocols, ReadHeaderTimeout: apiHeaderTimeout}
-	defer server.Close()
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(c.listener) }()
-	c.log.WithField("address", c.APIAddr()).Info("Serving the API")
-	select {
-	case err := <-failed:
-		return fmt.Errorf("cannot serve the API: %w", err)
-	case <-ctx.Done():
-	}
-	farewell, cancel := context.WithTimeout(context.WithoutCancel(ctx), apiFarewell)
-	defer cancel()
-	_ = server.Shutdown(farewell) // Close ends whatever is left
-	<-failed
-	return nil
-}
-
-// APIAddr returns where the API listens, if it does.
-func (c *Controller) APIAddr() netip.AddrPort {
-	if c.listener == nil {
-		return netip.AddrPort{}
-	}
-	addr, _ := netip.ParseAddrPort(c.listener.Addr().String())
-	return addr
+	return c.serveAPI(ctx, func(port *guard.Server) { mountController(port, c.core, c.config, c.forward) })
 }
 
 // BGPAddr returns where the embedded BGP server listens, if it does.

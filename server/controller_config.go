@@ -2,10 +2,9 @@ package server
 
 import (
 	"fmt"
-	"net"
 	"net/http"
-	"net/netip"
 	"path/filepath"
+	"reflect"
 	"strconv"
 	"strings"
 	"time"
@@ -13,6 +12,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	"github.com/mpte-sr/gobgp-mpte/plugin"
 )
@@ -25,15 +25,21 @@ type ControllerConfig struct {
 	// NewController, so that the stored policies go out before End-of-RIB.
 	Speaker plugin.Speaker
 
-	// API is a loopback ADDRESS:PORT, or empty to serve none. Port 0 picks a free one.
+	// API is ADDRESS:PORT, or empty to serve none. Port 0 picks a free one.
 	API string
+	// Access guards the API. Off loopback it must have TLS and users.
+	Access Access
 	// Handlers are served on the API port too, by http.ServeMux pattern.
 	Handlers map[string]http.Handler
 	// APIGate, if set, keeps the API's clients waiting until it is closed.
 	APIGate <-chan struct{}
 
-	// State is the path of the state file, or MemoryState.
+	// State is the path of the state file, MemoryState, or etcd://HOST:PORT[,HOST:PORT][/PREFIX].
+	// Controllers that share an etcd elect a leader, and stand by for it.
 	State string
+	Etcd  Etcd
+	// Forward is what a standby proves itself with when it passes a call on to the leader.
+	Forward Credentials
 	// Network is the path of a network file that overlays BGP-LS. Overlay, if set, is used instead.
 	Network string
 	Overlay *files.Overlay
@@ -52,21 +58,25 @@ func DefaultControllerConfig() ControllerConfig {
 type controllerFile struct {
 	BGPConfig `yaml:",inline"`
 	API       string      `yaml:"api"`
+	Access    Access      `yaml:"access"`
 	State     string      `yaml:"state"`
+	Etcd      Etcd        `yaml:"etcd"`
+	Forward   Credentials `yaml:"forward"`
 	Network   string      `yaml:"network"`
 	Rollout   rolloutKeys `yaml:"rollout"`
 }
 
 // rolloutKeys is rollout.Config as a file spells it.
 type rolloutKeys struct {
-	Timeout    time.Duration `yaml:"timeout"`
-	Retries    int           `yaml:"retries"`
-	Hold       time.Duration `yaml:"hold"`
-	Assume     time.Duration `yaml:"assume"`
-	Backoff    time.Duration `yaml:"backoff"`
-	Damping    time.Duration `yaml:"damping"`
-	Reoptimize time.Duration `yaml:"reoptimize,alias=reoptimise"`
-	Colors     colorRange    `yaml:"colors,alias=colours"`
+	Timeout        time.Duration    `yaml:"timeout"`
+	Retries        int              `yaml:"retries"`
+	Hold           time.Duration    `yaml:"hold"`
+	Assume         time.Duration    `yaml:"assume"`
+	Backoff        time.Duration    `yaml:"backoff"`
+	Damping        time.Duration    `yaml:"damping"`
+	Reoptimize     time.Duration    `yaml:"reoptimize,alias=reoptimise"`
+	Colors         colorRange       `yaml:"colors,alias=colours"`
+	MaxUtilization plan.Utilization `yaml:"max-utilization,alias=max-utilisation"`
 
 	At yamlfile.At
 }
@@ -92,6 +102,7 @@ func LoadControllerConfig(path string) (ControllerConfig, error) {
 	f := controllerFile{API: c.API, State: c.State, Rollout: rolloutKeys{
 		Timeout: r.Timeout, Retries: r.Retries, Hold: r.Hold, Assume: r.Assume,
 		Backoff: r.Backoff, Damping: r.Damping, Reoptimize: r.Reoptimize, Colors: colorRange(r.Colors),
+		MaxUtilization: r.MaxUtilization,
 	}}
 	if err := yamlfile.Load(path, &f); err != nil {
 		return c, err
@@ -99,14 +110,18 @@ func LoadControllerConfig(path string) (ControllerConfig, error) {
 	k := f.Rollout
 	r.Timeout, r.Retries, r.Hold, r.Assume = k.Timeout, k.Retries, k.Hold, k.Assume
 	r.Backoff, r.Damping, r.Reoptimize, r.Colors = k.Backoff, k.Damping, k.Reoptimize, mpte.ColorRange(k.Colors)
-	c.BGPConfig, c.API, c.State, c.Network = f.BGPConfig, f.API, f.State, f.Network
+	c.BGPConfig, c.API, c.Access, c.State, c.Network = f.BGPConfig, f.API, f.Access, f.State, f.Network
+	c.Etcd, c.Forward, r.MaxUtilization = f.Etcd, f.Forward, k.MaxUtilization
 
 	dir := filepath.Dir(path)
 	c.resolvePaths(dir)
+	c.Access.ResolvePaths(dir)
+	c.Forward.ResolvePaths(dir)
+	c.Etcd.resolvePaths(dir)
 	if err := c.validate(k.At); err != nil {
 		return c, err
 	}
-	if c.State != MemoryState && !filepath.IsAbs(c.State) {
+	if c.State != MemoryState && !c.shared() && !filepath.IsAbs(c.State) {
 		c.State = filepath.Join(dir, c.State)
 	}
 	if c.Network != "" && !filepath.IsAbs(c.Network) {
@@ -121,21 +136,35 @@ func (c *ControllerConfig) validate(rolloutAt yamlfile.At) error {
 			return err
 		}
 	}
-	switch {
-	case c.API != "" && !isListenAddress(c.API):
-		return c.Position.Errorf("api", "%q is not ADDRESS:PORT, such as 127.0.0.1:8479", c.API)
-	case c.API != "" && !isLoopback(c.API):
-		return c.Position.Errorf("api", "anyone who reaches %s could move live traffic: use a loopback address", c.API)
-	case c.State == "" || strings.Contains(c.State, "://"):
-		return c.Position.Errorf("state", "give the path of the state file, or %s", MemoryState)
+	if err := c.Access.Check(c.API, c.Position); err != nil {
+		return err
+	}
+	if err := c.validateState(); err != nil {
+		return err
 	}
 	return validateRollout(c.Rollout, rolloutAt)
 }
 
-func isLoopback(address string) bool {
-	host, _, _ := net.SplitHostPort(address)
-	ip, _ := netip.ParseAddr(host)
-	return ip.IsLoopback() || host == "localhost"
+func (c *ControllerConfig) validateState() error {
+	etcd := c.Etcd
+	etcd.At = yamlfile.At{}
+	switch {
+	case c.shared():
+	case c.State == "" || strings.Contains(c.State, "://"):
+		return c.Position.Errorf("state", "give the path of the state file, %sHOST:PORT or %s", etcdScheme, MemoryState)
+	case !reflect.ValueOf(etcd).IsZero():
+		return c.Position.Errorf("etcd", "has no effect unless state is %sHOST:PORT", etcdScheme)
+	default:
+		return nil
+	}
+	if _, err := c.etcdConfig(); err != nil {
+		return err
+	}
+	if f := c.Forward; c.API != "" && len(c.Access.Users) > 0 && f.Cert+f.TokenFile+f.TokenEnv == "" {
+		return c.Position.Errorf("forward", "a standby passes calls on to the leader: give the token-file, or cert and key, of a read-write user")
+	}
+	_, err := c.Forward.Client()
+	return err
 }
 
 func validateRollout(r rollout.Config, at yamlfile.At) error {

@@ -1,28 +1,52 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
+	"net/netip"
+	"strings"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/controller"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
 )
 
-func openState(state string) (store.Store, error) {
-	if state == MemoryState {
-		return store.NewMemory(rollout.Snapshot{}), nil
+func (c *ControllerConfig) shared() bool { return strings.HasPrefix(c.State, etcdScheme) }
+
+// openState opens the state for one user alone.
+func (c *ControllerConfig) openState(ctx context.Context) (store.Store, error) {
+	switch {
+	case c.State == MemoryState:
+		return store.NewMemory(store.State{}), nil
+	case c.shared():
+		return c.openEtcd(ctx)
 	}
-	return store.OpenBolt(state)
+	return store.OpenBolt(c.State)
 }
 
-// BackupState writes a backup of a stopped controller's state file, which it does not change.
-func BackupState(state string, w io.Writer) error {
-	snapshot, err := store.ReadBolt(state)
+func (c *ControllerConfig) openEtcd(ctx context.Context) (*store.Etcd, error) {
+	config, err := c.etcdConfig()
+	if err != nil {
+		return nil, err
+	}
+	return store.OpenEtcd(ctx, config)
+}
+
+// cluster describes c to the loop of a controller that has seat.
+func (c *ControllerConfig) cluster(seat *store.Seat) *controller.Cluster {
+	restart := c.GracefulRestart.timers()
+	return &controller.Cluster{Seat: seat, HoldTime: cmp.Or(c.HoldTime, defaultBGPHoldTime), StaleTime: restart.Time + restart.LongLived}
+}
+
+// BackupState writes a backup of the state, which it does not change. A state file must not be in use.
+func (c *ControllerConfig) BackupState(ctx context.Context, w io.Writer) error {
+	state, err := c.readState(ctx)
 	if err != nil {
 		return err
 	}
-	data, err := store.EncodeBackup(snapshot)
+	data, err := state.Backup()
 	if err != nil {
 		return err
 	}
@@ -30,23 +54,51 @@ func BackupState(state string, w io.Writer) error {
 	return err
 }
 
-// RestoreState loads a backup into a state file that is absent or holds no
-// tunnel. A controller started on it advertises exactly what the backup held.
-func RestoreState(state string, r io.Reader) (tunnels int, err error) {
+func (c *ControllerConfig) readState(ctx context.Context) (store.State, error) {
+	if !c.shared() {
+		return store.ReadBolt(c.State)
+	}
+	s, err := c.openEtcd(ctx)
+	if err != nil {
+		return store.State{}, err
+	}
+	defer s.Close()
+	return s.Load(ctx)
+}
+
+// RestoreState loads a backup into a state that holds no tunnel and has no running
+// controller. One started on it advertises exactly what the backup held.
+func (c *ControllerConfig) RestoreState(ctx context.Context, r io.Reader) (tunnels int, err error) {
+	if c.State == MemoryState {
+		return 0, errors.New("a state in memory can be restored only through the API")
+	}
 	data, err := io.ReadAll(r)
 	if err != nil {
 		return 0, err
 	}
-	snapshot, err := store.DecodeBackup(data)
+	state, err := store.ReadBackup(data)
 	if err != nil {
 		return 0, err
 	}
-	s, err := store.OpenBolt(state)
+	s, err := c.openState(ctx)
 	if err != nil {
 		return 0, err
 	}
-	if err := errors.Join(store.Restore(context.Background(), s, snapshot), s.Close()); err != nil {
+	if err := errors.Join(store.Restore(ctx, s, state), s.Close()); err != nil {
 		return 0, err
 	}
-	return len(rollout.New(rollout.DefaultConfig(), snapshot).Tunnels()), nil
+	return len(rollout.New(rollout.DefaultConfig(), state.Snapshot).Tunnels()), nil
+}
+
+// RetireController has the controllers on an etcd forget one that is gone for good.
+func (c *ControllerConfig) RetireController(ctx context.Context, routerID netip.Addr) error {
+	if !c.shared() {
+		return errors.New("only a state in etcd has several controllers")
+	}
+	s, err := c.openEtcd(ctx)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	return s.Retire(ctx, routerID)
 }

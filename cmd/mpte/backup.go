@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"os"
 	"path/filepath"
 
@@ -15,9 +16,64 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/server"
 )
 
-func init() { register(groupTools, newBackupCommand, newRestoreCommand) }
+func init() { register(groupTools, newBackupCommand, newRestoreCommand, newRetireCommand) }
 
-const stateUsage = "use the state `FILE` of a stopped controller, not the API"
+// stateFlags name a state that is to be used directly, and not through the API.
+type stateFlags struct{ state, config string }
+
+func newStateFlags(cmd *cobra.Command) *stateFlags {
+	f := &stateFlags{}
+	cmd.Flags().StringVar(&f.state, "state", "", "use this `STATE` directly: a stopped controller's file, or etcd://HOST:PORT")
+	cmd.Flags().StringVarP(&f.config, "config", "c", "", "use directly the state that a controller's configuration `FILE` names, with its credentials")
+	return f
+}
+
+// load returns nil if neither flag is given.
+func (f *stateFlags) load() (*server.ControllerConfig, error) {
+	switch {
+	case f.state != "" && f.config != "":
+		return nil, badInput(errors.New("give only one of --state and --config"))
+	case f.state != "":
+		return &server.ControllerConfig{State: f.state}, nil
+	case f.config == "":
+		return nil, nil
+	}
+	config, err := server.LoadControllerConfig(f.config)
+	if err != nil {
+		return nil, badInput(err)
+	}
+	return &config, nil
+}
+
+func newRetireCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "retire ROUTER-ID",
+		Short: "Forget a controller that has left an etcd for good",
+		Long: `The other controllers keep tombstones for one that is absent, as it may return with old policies.
+Retire it once it is stopped and the reflectors hold no route from it.`,
+		Example: "  mpte retire 192.0.2.101 --config /etc/mpte/controller.yaml",
+		Args:    operands("ROUTER-ID"),
+	}
+	flags := newStateFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		id, err := netip.ParseAddr(args[0])
+		if err != nil {
+			return badInput(fmt.Errorf("%q is not a router ID: `mpte get peers` lists the controllers", args[0]))
+		}
+		direct, err := flags.load()
+		if err != nil {
+			return err
+		} else if direct == nil {
+			return badInput(errors.New("say where etcd is, with --config or --state"))
+		}
+		if err := direct.RetireController(cmd.Context(), id); err != nil {
+			return err
+		}
+		printLine(cmd.OutOrStdout(), "retired controller %s", id)
+		return nil
+	}
+	return cmd
+}
 
 func newBackupCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -26,16 +82,20 @@ func newBackupCommand() *cobra.Command {
 		Example: "  mpte backup mpte.backup\n  mpte backup mpte.backup --state /var/lib/mpte/mpte.db",
 		Args:    operands("FILE"),
 	}
-	state := cmd.Flags().String("state", "", stateUsage)
-	cmd.RunE = withAPI(func(cmd *cobra.Command, api apiClient, args []string) (err error) {
+	flags := newStateFlags(cmd)
+	cmd.RunE = withAPI(func(cmd *cobra.Command, api apiClient, args []string) error {
+		direct, err := flags.load()
+		if err != nil {
+			return err
+		}
 		var backup bytes.Buffer
 		switch {
-		case *state == "":
+		case direct == nil:
 			err = fetchBackup(cmd.Context(), api, &backup)
-		case sameFile(*state, args[0]):
+		case sameFile(direct.State, args[0]):
 			err = badInput(errors.New("the backup would replace the state file: choose another name"))
 		default:
-			err = server.BackupState(*state, &backup)
+			err = direct.BackupState(cmd.Context(), &backup)
 		}
 		if err != nil {
 			return err
@@ -92,11 +152,15 @@ func newRestoreCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "restore FILE|-",
 		Short:   "Load a backup into a controller that has no tunnels",
-		Example: "  mpte restore mpte.backup\n  mpte restore mpte.backup --state /var/lib/mpte/mpte.db",
+		Example: "  mpte restore mpte.backup\n  mpte restore mpte.backup --state /var/lib/mpte/mpte.db\n  mpte restore mpte.backup --config /etc/mpte/controller.yaml",
 		Args:    operands("FILE"),
 	}
-	state := cmd.Flags().String("state", "", stateUsage)
-	cmd.RunE = withAPI(func(cmd *cobra.Command, api apiClient, args []string) (err error) {
+	flags := newStateFlags(cmd)
+	cmd.RunE = withAPI(func(cmd *cobra.Command, api apiClient, args []string) error {
+		direct, err := flags.load()
+		if err != nil {
+			return err
+		}
 		var backup []byte
 		if args[0] == "-" {
 			backup, err = io.ReadAll(cmd.InOrStdin())
@@ -107,8 +171,8 @@ func newRestoreCommand() *cobra.Command {
 			return badInput(err)
 		}
 		var tunnels int
-		if *state != "" {
-			tunnels, err = server.RestoreState(*state, bytes.NewReader(backup))
+		if direct != nil {
+			tunnels, err = direct.RestoreState(cmd.Context(), bytes.NewReader(backup))
 		} else {
 			var resp *pb.RestoreResponse
 			resp, err = api.Restore(cmd.Context(), &pb.RestoreRequest{Backup: backup})

@@ -3,12 +3,16 @@
 // One goroutine, the loop, owns the Machine. Each turn it takes all pending
 // inputs, steps the Machine, writes one transaction and only then sends.
 // Planning runs beside it, so that it never delays the repair of a failure.
+//
+// Where several controllers share a store, only the leader steps its Machine.
+// The others advertise what it stores.
 package controller
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,6 +20,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/ledger"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
@@ -31,12 +36,13 @@ var errStopped = fmt.Errorf("%w: it is stopping", ErrUnavailable)
 // recoveryInterval is how often a store or speaker that has failed is tried again.
 const recoveryInterval = 500 * time.Millisecond
 
-// Config is what a Controller runs on. Only Overlay may be nil.
+// Config is what a Controller runs on. It has either a Store or a Cluster. Overlay may be nil.
 type Config struct {
 	Rollout rollout.Config
 	Overlay *files.Overlay
 	Speaker plugin.Speaker
 	Store   store.Store
+	Cluster *Cluster
 	Log     logrus.FieldLogger
 }
 
@@ -44,20 +50,27 @@ type Config struct {
 // concurrent use, and wait for Run.
 type Controller struct {
 	cfg     Config
+	self    netip.Addr
 	news    chan plugin.Event
 	calls   chan *call
 	stopped chan struct{}
 	// editing is held from the validation of a change of intents until it is stored.
 	editing chan struct{}
 	journal *journal
-	// stored is a copy of the store's last known contents.
-	stored atomic.Pointer[store.Memory]
+	// stored is a copy of the store's last known contents, once loaded is set.
+	stored   atomic.Pointer[store.Memory]
+	loaded   atomic.Bool
+	standing atomic.Pointer[Standing]
 
 	// The rest belongs to the loop.
-	machine    *rollout.Machine
+	machine *rollout.Machine
+	// outdated is set if machine must be built again from stored before it is used.
+	outdated   bool
+	writer     store.Writer // nil on a standby
+	cluster    *cluster     // nil with a store of its own
 	view       *view
 	offered    *mpte.Topology // to the Machine
-	advertised map[mpte.PathKey]bool
+	advertised map[mpte.PathKey]ledger.Generation
 	jobs       sync.WaitGroup
 	// fault is the failure of the store or speaker that stops all change until recoverAt.
 	fault     error
@@ -75,53 +88,69 @@ type call struct {
 }
 
 // New loads the stored state and advertises its policies. A speaker that opens
-// its sessions afterwards therefore sends them all before End-of-RIB.
+// its sessions afterwards therefore sends them all before End-of-RIB. If
+// a shared store does not answer, Run waits for it.
 func New(ctx context.Context, cfg Config) (*Controller, error) {
 	c := &Controller{
 		cfg:        cfg,
+		self:       cfg.Speaker.Identity().Address,
 		news:       make(chan plugin.Event, 4096),
 		calls:      make(chan *call, 256),
 		stopped:    make(chan struct{}),
 		editing:    make(chan struct{}, 1),
 		journal:    newJournal(cfg.Log),
-		advertised: map[mpte.PathKey]bool{},
+		advertised: map[mpte.PathKey]ledger.Generation{},
 	}
 	c.view = newView(newFeed(cfg.Overlay), c.intact)
 	c.paused = c.view.paused
-	if err := c.resume(ctx); err != nil {
+	c.stored.Store(store.NewMemory(store.State{}))
+	start := c.enter
+	if cfg.Cluster == nil {
+		start, c.writer = c.resume, cfg.Store
+		c.loaded.Store(true)
+	}
+	if err := start(ctx); err != nil {
 		return nil, err
 	}
+	c.publishStanding()
 	return c, nil
 }
 
 // Run works until ctx ends, and withdraws nothing when it does. It calls
-// connect, if not nil, once it is watching the speaker.
+// connect, if not nil, once it is watching the speaker and has loaded the state.
 func (c *Controller) Run(ctx context.Context, connect func() error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer c.jobs.Wait()
 	defer close(c.stopped)
 	defer cancel()
-	err := c.cfg.Speaker.Watch(ctx, []nlri.Family{nlri.LinkState}, func(e plugin.Event) {
-		select {
-		case c.news <- e:
-		case <-ctx.Done():
-		}
-	})
-	if err == nil && connect != nil {
-		err = connect()
+	err := c.cfg.Speaker.Watch(ctx, []nlri.Family{nlri.LinkState}, func(e plugin.Event) { deliver(ctx, c.news, e) })
+	var news <-chan store.News
+	var rivals <-chan []nlri.Route
+	if err == nil && c.cluster != nil {
+		news, rivals, err = c.cluster.news, c.cluster.rivals, c.attend(ctx)
 	}
 	if err != nil {
 		return err
 	}
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	for {
+	for connected := false; ; {
+		if !connected && c.loaded.Load() {
+			if err := c.connect(ctx, connect); err != nil {
+				return err
+			}
+			connected = true
+		}
 		var calls []*call
 		select {
 		case <-ctx.Done():
 			return nil
 		case e := <-c.news:
 			c.hear(e)
+		case n := <-news:
+			c.follow(ctx, n)
+		case routes := <-rivals:
+			c.hearRivals(routes)
 		case first := <-c.calls:
 			calls = append(calls, first)
 		case <-timer.C:
@@ -140,6 +169,23 @@ func (c *Controller) Run(ctx context.Context, connect func() error) error {
 	}
 }
 
+func deliver[T any](ctx context.Context, to chan<- T, value T) {
+	select {
+	case to <- value:
+	case <-ctx.Done():
+	}
+}
+
+func (c *Controller) connect(ctx context.Context, connect func() error) (err error) {
+	if connect != nil {
+		err = connect()
+	}
+	if err == nil && c.cluster != nil {
+		err = c.expose(ctx)
+	}
+	return err
+}
+
 func (c *Controller) hear(e plugin.Event) {
 	c.view.handle(e, time.Now())
 	if s := e.Session; s != nil {
@@ -148,6 +194,9 @@ func (c *Controller) hear(e plugin.Event) {
 			message = fmt.Sprintf("peer %s is down, and what it sent is kept: %s", e.Peer, s.LastError)
 		}
 		c.journal.note(rollout.EventNetwork, message)
+		if c.cluster != nil && c.cluster.exposure != nil {
+			c.cluster.exposure.Session(e.Peer, s.Established && carriesPolicies(s.Families))
+		}
 	}
 	if e.Session != nil || len(e.EndOfRIB) > 0 {
 		c.journal.announce(Changes{Peers: true})
@@ -165,20 +214,31 @@ func (c *Controller) turn(ctx context.Context, calls []*call) time.Time {
 	if c.view.latest != before {
 		c.journal.announce(Changes{Topology: true})
 	}
+	if c.outdated && (c.leading() || len(calls) > 0) {
+		c.rebuild()
+	}
 	c.offerTopology()
 
 	for _, call := range calls {
-		if call.change != nil && c.fault != nil {
-			call.err = fmt.Errorf("%w: %w", ErrUnavailable, c.fault)
+		if !c.loaded.Load() || call.change != nil && !c.leading() {
+			call.err = c.refusal()
 		} else if call.change != nil {
 			call.err = call.change()
 		}
 	}
 	var lost error
-	if c.fault == nil {
+	if c.leading() {
 		out := c.machine.Step(now)
 		lost = c.carryOut(ctx, out)
 		wake = earliest(wake, out.Wake)
+	}
+	if c.cluster != nil {
+		c.stepAside()
+		wake = earliest(wake, c.report(now))
+	}
+	c.publishStanding()
+	if !c.leading() && len(calls) > 0 {
+		c.machine.Review(c.view.trusted)
 	}
 	for _, call := range calls {
 		if call.err == nil && call.change != nil {
@@ -195,14 +255,14 @@ func (c *Controller) turn(ctx context.Context, calls []*call) time.Time {
 	return wake
 }
 
-// offerTopology gives the Machine a topology only while it can both learn and send.
+// offerTopology gives the Machine a topology only while it can learn, store and send.
 func (c *Controller) offerTopology() {
 	paused := c.view.paused
 	if c.fault != nil {
 		paused = c.fault.Error()
 	}
 	var t *mpte.Topology
-	if paused == "" {
+	if paused == "" && c.leading() {
 		t = c.view.trusted
 	}
 	if t != c.offered {
@@ -213,6 +273,7 @@ func (c *Controller) offerTopology() {
 		return
 	}
 	if c.paused = paused; paused == "" {
+		t = c.view.trusted
 		c.journal.note(rollout.EventNetwork, fmt.Sprintf("ready, with %d nodes and %d links", len(t.Nodes()), len(t.Links())))
 	} else {
 		c.journal.note(rollout.EventNetwork, "changing nothing: "+paused)

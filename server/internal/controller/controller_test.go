@@ -45,7 +45,7 @@ var errFull = errors.New("no space left")
 
 func newWorld(tb testing.TB) *world {
 	w := &world{
-		Memory: store.NewMemory(rollout.Snapshot{}), tb: tb, network: appendixA(tb),
+		Memory: store.NewMemory(store.State{}), tb: tb, network: appendixA(tb),
 		news: make(chan plugin.Event, 1<<12), rib: map[mpte.PathKey]mpte.CandidatePath{},
 	}
 	w.writesLeft.Store(1 << 40)
@@ -237,7 +237,7 @@ func TestStoredPoliciesAreAdvertisedBeforeRun(t *testing.T) {
 		w := newWorld(t)
 		w.install(w.run(), tunnel(15))
 		restarted := newWorld(t)
-		restarted.Memory = store.NewMemory(w.Snapshot())
+		restarted.Memory = store.NewMemory(w.State())
 		restarted.newController()
 		if got := restarted.advertised(); len(got) < 2 || !reflect.DeepEqual(got, w.advertised()) {
 			t.Errorf("advertised %v", got)

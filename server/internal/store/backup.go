@@ -6,42 +6,41 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/mpte-sr/gobgp-mpte/internal/convert"
-	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 )
 
-// A backup is this line and a sealed Snapshot, whichever store it came from.
+// A backup is this line and a sealed StoredChange, whichever store it came from.
 const backupMagic = "mpte backup\n"
 
 // ErrNotEmpty refuses to restore over tunnels.
 var ErrNotEmpty = errors.New("the state already holds tunnels: restore only into an empty one")
 
-// EncodeBackup returns the contents of a backup file.
-func EncodeBackup(s rollout.Snapshot) ([]byte, error) {
-	sealed, err := seal(convert.Snapshot(s))
+// Backup returns the contents of a backup file.
+func (s State) Backup() ([]byte, error) {
+	sealed, err := seal(fromChange(s.change()))
 	return append([]byte(backupMagic), sealed...), err
 }
 
-// DecodeBackup is the inverse of EncodeBackup.
-func DecodeBackup(data []byte) (rollout.Snapshot, error) {
+// ReadBackup is the inverse of Backup.
+func ReadBackup(data []byte) (State, error) {
 	sealed, ok := bytes.CutPrefix(data, []byte(backupMagic))
 	if !ok {
-		return rollout.Snapshot{}, errors.New("this is not a file that `mpte backup` wrote")
+		return State{}, errors.New("this is not a file that `mpte backup` wrote")
 	}
-	var m pb.Snapshot
-	if err := unseal(sealed, &m); err != nil {
-		return rollout.Snapshot{}, fmt.Errorf("the backup is %w", err)
+	var m pb.StoredChange
+	var state State
+	err := unseal(sealed, &m)
+	if err == nil {
+		state, err = toState(&m)
 	}
-	snapshot, err := convert.ToSnapshot(&m)
 	if err != nil {
-		return rollout.Snapshot{}, fmt.Errorf("the backup is %w", damaged(err.Error()))
+		return State{}, fmt.Errorf("the backup is %w", err)
 	}
-	return snapshot, nil
+	return state, nil
 }
 
-// Restore writes a snapshot to a store that has no tunnels and that no controller is using.
-func Restore(ctx context.Context, s Store, snapshot rollout.Snapshot) error {
+// Restore writes a state to a store that has no tunnels and that no controller is using.
+func Restore(ctx context.Context, s Store, state State) error {
 	present, err := s.Load(ctx)
 	if err != nil {
 		return err
@@ -49,5 +48,9 @@ func Restore(ctx context.Context, s Store, snapshot rollout.Snapshot) error {
 	if len(present.Records) > 0 {
 		return ErrNotEmpty
 	}
-	return s.Write(ctx, Change{Globals: &snapshot.Globals, Put: snapshot.Records})
+	change := state.change()
+	if !change.Ledger.Empty() {
+		change.Ledger.Generation = max(change.Ledger.Generation, present.Ledger.Generation)
+	}
+	return s.Write(ctx, change)
 }

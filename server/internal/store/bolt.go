@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -13,18 +14,21 @@ import (
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+	"google.golang.org/protobuf/proto"
 
-	"github.com/mpte-sr/gobgp-mpte/internal/convert"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 )
 
-// The file has a bucket of sealed records by group, and one for the rest.
+// The file has a bucket of sealed records by group, one of sealed stamps by
+// route, and one for the rest.
 var (
 	recordsBucket = []byte("records")
+	stampsBucket  = []byte("stamps")
 	metaBucket    = []byte("meta")
 	globalsKey    = []byte("globals")
-	// sumKey holds the sum of the records' checksums, which shows if one goes missing.
+	ledgerKey     = []byte("ledger")
+	// sumKey holds the sum of the other buckets' checksums, which shows if one goes missing.
 	sumKey = []byte("sum")
 )
 
@@ -69,7 +73,7 @@ func createBolt(path string) error {
 		return err
 	}
 	err = db.Update(func(tx *bbolt.Tx) error {
-		for _, name := range [][]byte{recordsBucket, metaBucket} {
+		for _, name := range [][]byte{recordsBucket, stampsBucket, metaBucket} {
 			if _, err := tx.CreateBucket(name); err != nil {
 				return err
 			}
@@ -91,7 +95,7 @@ func createBolt(path string) error {
 }
 
 // ReadBolt checks and reads a state file that no controller has open, without changing it.
-func ReadBolt(path string) (snapshot rollout.Snapshot, err error) {
+func ReadBolt(path string) (state State, err error) {
 	err = guard(func() error {
 		info, err := os.Stat(path)
 		if err != nil {
@@ -111,7 +115,7 @@ func ReadBolt(path string) (snapshot rollout.Snapshot, err error) {
 			return err
 		}
 		return db.View(func(tx *bbolt.Tx) error {
-			snapshot, err = read(tx)
+			state, err = read(tx)
 			if err != nil {
 				return err
 			}
@@ -121,7 +125,7 @@ func ReadBolt(path string) (snapshot rollout.Snapshot, err error) {
 			return err
 		})
 	})
-	return snapshot, fileError(path, err)
+	return state, fileError(path, err)
 }
 
 // guard turns into an error the panic or memory fault with which bbolt meets a damaged file.
@@ -148,14 +152,14 @@ func fileError(path string, err error) error {
 }
 
 // Load implements Store.
-func (b *Bolt) Load(context.Context) (snapshot rollout.Snapshot, err error) {
+func (b *Bolt) Load(context.Context) (state State, err error) {
 	err = guard(func() error {
 		return b.db.View(func(tx *bbolt.Tx) error {
-			snapshot, err = read(tx)
+			state, err = read(tx)
 			return err
 		})
 	})
-	return snapshot, fileError(b.path, err)
+	return state, fileError(b.path, err)
 }
 
 // Write implements Store.
@@ -168,69 +172,107 @@ func (b *Bolt) Write(_ context.Context, change Change) error {
 // Close implements Store.
 func (b *Bolt) Close() error { return b.db.Close() }
 
-func read(tx *bbolt.Tx) (rollout.Snapshot, error) {
-	meta, records := tx.Bucket(metaBucket), tx.Bucket(recordsBucket)
-	if meta == nil || records == nil {
-		return rollout.Snapshot{}, damaged("it holds no MPTE state")
+func read(tx *bbolt.Tx) (State, error) {
+	meta, records, stamps := tx.Bucket(metaBucket), tx.Bucket(recordsBucket), tx.Bucket(stampsBucket)
+	if meta == nil || records == nil || stamps == nil {
+		return State{}, damaged("it holds no MPTE state")
 	}
-	var globals pb.Globals
-	if err := unseal(meta.Get(globalsKey), &globals); err != nil {
-		return rollout.Snapshot{}, err
+	whole := &pb.StoredChange{Globals: &pb.Globals{}, Ledger: &pb.LedgerUpdate{}}
+	if err := unseal(meta.Get(globalsKey), whole.Globals); err != nil {
+		return State{}, err
 	}
-	snapshot := rollout.Snapshot{Globals: convert.ToGlobals(&globals)}
-	var sum uint64
-	err := records.ForEach(func(group, sealed []byte) error {
-		var m pb.Record
-		if err := unseal(sealed, &m); err != nil {
-			return err
-		}
-		record, err := convert.ToRecord(&m)
-		if err != nil || string(record.Group) != string(group) {
-			return damaged(fmt.Sprintf("the record of %q is wrong", record.Group))
-		}
-		snapshot.Records, sum = append(snapshot.Records, record), sum+uint64(checksumOf(sealed))
-		return nil
+	if err := unseal(meta.Get(ledgerKey), whole.Ledger); err != nil {
+		return State{}, err
+	}
+	var sum checksums
+	err := records.ForEach(func(key, sealed []byte) error {
+		m := &pb.Record{}
+		whole.Put = append(whole.Put, m)
+		return sum.read(key, sealed, m, m.GetGroup)
 	})
-	if err == nil && (len(meta.Get(sumKey)) != 8 || sum != storedSum(meta)) {
-		err = damaged("records are missing")
+	if err != nil {
+		return State{}, err
 	}
-	return snapshot, err
+	err = stamps.ForEach(func(key, sealed []byte) error {
+		m := &pb.Stamp{}
+		whole.Ledger.Put = append(whole.Ledger.Put, m)
+		return sum.read(key, sealed, m, func() string { return stampKey(m.GetKey()) })
+	})
+	if err != nil {
+		return State{}, err
+	}
+	if len(meta.Get(sumKey)) != 8 || sum != storedSum(meta) {
+		return State{}, damaged("records are missing")
+	}
+	return toState(whole)
 }
 
-func storedSum(meta *bbolt.Bucket) uint64 {
+func stampKey(k *pb.PathKey) string {
+	return fmt.Sprintf("%d/%d/%s", k.GetColor(), k.GetDistinguisher(), k.GetEndpoint())
+}
+
+// checksums is the sum of those of the values that it reads, puts and deletes.
+type checksums uint64
+
+func storedSum(meta *bbolt.Bucket) checksums {
 	var sum [8]byte
 	copy(sum[:], meta.Get(sumKey))
-	return binary.BigEndian.Uint64(sum[:])
+	return checksums(binary.BigEndian.Uint64(sum[:]))
 }
 
-func write(tx *bbolt.Tx, change Change) error {
-	meta, records := tx.Bucket(metaBucket), tx.Bucket(recordsBucket)
-	if change.Globals != nil {
-		sealed, err := seal(convert.Globals(*change.Globals))
-		if err != nil {
-			return err
-		}
-		if err := meta.Put(globalsKey, sealed); err != nil {
-			return err
-		}
+// read checks that a value is under the key that keyOf then gives for it.
+func (sum *checksums) read(key, sealed []byte, into proto.Message, keyOf func() string) error {
+	if err := unseal(sealed, into); err != nil {
+		return err
 	}
-	sum := storedSum(meta)
-	for _, record := range change.Put {
-		sealed, err := seal(convert.Record(record))
-		if err != nil {
-			return fmt.Errorf("tunnel %q: %w", record.Group, err)
-		}
-		key := []byte(record.Group)
-		sum += uint64(checksumOf(sealed)) - uint64(checksumOf(records.Get(key)))
-		if err := records.Put(key, sealed); err != nil {
-			return err
-		}
+	if keyOf() != string(key) {
+		return damaged(fmt.Sprintf("the record of %q is wrong", keyOf()))
 	}
-	for _, group := range change.Delete {
-		sum -= uint64(checksumOf(records.Get([]byte(group))))
-		if err := records.Delete([]byte(group)); err != nil {
-			return err
-		}
+	*sum += checksums(checksumOf(sealed))
+	return nil
+}
+
+func (sum *checksums) put(b *bbolt.Bucket, key string, m proto.Message) error {
+	*sum -= checksums(checksumOf(b.Get([]byte(key))))
+	err := put(b, []byte(key), m)
+	*sum += checksums(checksumOf(b.Get([]byte(key))))
+	return err
+}
+
+func (sum *checksums) delete(b *bbolt.Bucket, key string) error {
+	*sum -= checksums(checksumOf(b.Get([]byte(key))))
+	return b.Delete([]byte(key))
+}
+
+func put(b *bbolt.Bucket, key []byte, m proto.Message) error {
+	sealed, err := seal(m)
+	if err != nil {
+		return fmt.Errorf("%q: %w", key, err)
 	}
-	return meta.Put(sumKey, binary.BigEndian.AppendUint64(nil, sum))
+	return b.Put(key, sealed)
+}
+
+func write(tx *bbolt.Tx, change Change) (err error) {
+	meta, records, stamps := tx.Bucket(metaBucket), tx.Bucket(recordsBucket), tx.Bucket(stampsBucket)
+	m, sum := fromChange(change), storedSum(meta)
+	if m.GetGlobals() != nil {
+		err = put(meta, globalsKey, m.GetGlobals())
+	}
+	for _, record := range m.GetPut() {
+		err = cmp.Or(err, sum.put(records, record.GetGroup(), record))
+	}
+	for _, group := range m.GetDelete() {
+		err = cmp.Or(err, sum.delete(records, group))
+	}
+	update := m.GetLedger()
+	if update != nil || meta.Get(ledgerKey) == nil {
+		err = cmp.Or(err, put(meta, ledgerKey, &pb.LedgerUpdate{Generation: update.GetGeneration(), Origin: update.GetOrigin()}))
+	}
+	for _, stamp := range update.GetPut() {
+		err = cmp.Or(err, sum.put(stamps, stampKey(stamp.GetKey()), stamp))
+	}
+	for _, key := range update.GetDrop() {
+		err = cmp.Or(err, sum.delete(stamps, stampKey(key)))
+	}
+	return cmp.Or(err, meta.Put(sumKey, binary.BigEndian.AppendUint64(nil, uint64(sum))))
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/ledger"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 )
@@ -17,19 +18,34 @@ type Memory struct {
 	mu      sync.Mutex
 	globals rollout.Globals
 	records map[mpte.TunnelName]*rollout.Record
+	ledger  ledger.Ledger
 }
 
 // NewMemory returns a Memory that holds initial.
-func NewMemory(initial rollout.Snapshot) *Memory {
+func NewMemory(initial State) *Memory {
 	m := &Memory{records: map[mpte.TunnelName]*rollout.Record{}}
-	m.Apply(Change{Globals: &initial.Globals, Put: initial.Records})
+	m.Apply(initial.change())
 	return m
 }
 
-// Snapshot is Load with no error.
+// State is Load with no error.
+func (m *Memory) State() State {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return State{Snapshot: m.snapshot(), Ledger: m.ledger.Whole()}
+}
+
+// Snapshot is State without the ledger.
 func (m *Memory) Snapshot() rollout.Snapshot {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	return m.snapshot()
+}
+
+// Ledger returns m's own. Only the goroutine that changes m may read it.
+func (m *Memory) Ledger() *ledger.Ledger { return &m.ledger }
+
+func (m *Memory) snapshot() rollout.Snapshot {
 	return rollout.Snapshot{
 		Globals: m.globals,
 		Records: slices.SortedFunc(maps.Values(m.records), func(a, b *rollout.Record) int { return cmp.Compare(a.Group, b.Group) }),
@@ -49,10 +65,11 @@ func (m *Memory) Apply(change Change) {
 	for _, group := range change.Delete {
 		delete(m.records, group)
 	}
+	m.ledger.Apply(change.Ledger)
 }
 
 // Load implements Store.
-func (m *Memory) Load(context.Context) (rollout.Snapshot, error) { return m.Snapshot(), nil }
+func (m *Memory) Load(context.Context) (State, error) { return m.State(), nil }
 
 // Write implements Store.
 func (m *Memory) Write(_ context.Context, change Change) error {

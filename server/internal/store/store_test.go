@@ -35,7 +35,7 @@ func openBolt(t *testing.T, path string) *store.Bolt {
 
 func TestMemory(t *testing.T) {
 	storetest.Run(t, func(*testing.T) storetest.Opener {
-		s := store.NewMemory(rollout.Snapshot{})
+		s := store.NewMemory(store.State{})
 		return func() store.Store { return s }
 	})
 }
@@ -48,12 +48,12 @@ func TestBolt(t *testing.T) {
 }
 
 // stateFile has a branch page, free pages, and a last transaction that matters.
-func stateFile(t *testing.T) (string, rollout.Snapshot) {
+func stateFile(t *testing.T) (string, store.State) {
 	path := filepath.Join(t.TempDir(), "mpte.db")
 	s := openBolt(t, path)
 	defer s.Close()
 	for batch := range 3 {
-		change := store.Change{Globals: &rollout.Globals{LastID: rollout.TunnelID(batch)}}
+		change := store.Change{Globals: &rollout.Globals{LastID: rollout.TunnelID(batch)}, Ledger: storetest.Ledger(1, mpte.Color(batch+1))}
 		for i := range 12 {
 			change.Put = append(change.Put, storetest.Record(mpte.TunnelName(fmt.Sprint("t", i, batch)), 1))
 		}
@@ -99,7 +99,7 @@ func TestANewerFormatIsRefused(t *testing.T) {
 	path, _ := stateFile(t)
 	edit(t, path, func(tx *bbolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte("globals"), formatTwo()) })
 	expectRefusedUntouched(t, path, store.ErrNewer)
-	if _, err := store.DecodeBackup(append([]byte("mpte backup\n"), formatTwo()...)); !errors.Is(err, store.ErrNewer) {
+	if _, err := store.ReadBackup(append([]byte("mpte backup\n"), formatTwo()...)); !errors.Is(err, store.ErrNewer) {
 		t.Errorf("a backup gave %v", err)
 	}
 }
@@ -154,17 +154,17 @@ func TestAFlippedBitIsRefusedOrHarmless(t *testing.T) {
 }
 
 func TestBackup(t *testing.T) {
-	want := rollout.Snapshot{Globals: rollout.Globals{LastID: 1}, Records: []*rollout.Record{storetest.Record("a", 1)}}
-	data, err := store.EncodeBackup(want)
+	want := storetest.State("a")
+	data, err := want.Backup()
 	must(t, err)
-	if got, err := store.DecodeBackup(data); err != nil || !reflect.DeepEqual(got, want) {
+	if got, err := store.ReadBackup(data); err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, %v", got, err)
 	}
 	for at := range data {
 		flipped := bytes.Clone(data)
 		flipped[at] ^= 4
 		for _, bad := range [][]byte{flipped, data[:at]} {
-			if _, err := store.DecodeBackup(bad); err == nil {
+			if _, err := store.ReadBackup(bad); err == nil {
 				t.Fatalf("accepted a backup damaged at byte %d", at)
 			}
 		}

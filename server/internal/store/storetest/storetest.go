@@ -9,6 +9,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/ledger"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
@@ -35,6 +36,23 @@ func Record(group mpte.TunnelName, revision rollout.Revision) *rollout.Record {
 	}
 }
 
+// Ledger returns an update that stamps a route of each colour.
+func Ledger(g ledger.Generation, colors ...mpte.Color) ledger.Update {
+	u := ledger.Update{Generation: g, Origin: netip.MustParseAddr("192.0.2.100")}
+	for _, color := range colors {
+		u.Put = append(u.Put, ledger.Stamp{Key: mpte.PathKey{Distinguisher: 5, Color: color, Endpoint: netip.IPv6Unspecified()}, Born: 1, Changed: g})
+	}
+	return u
+}
+
+// State returns a small state.
+func State(group mpte.TunnelName) store.State {
+	return store.State{
+		Snapshot: rollout.Snapshot{Globals: rollout.Globals{LastID: 1}, Records: []*rollout.Record{Record(group, 1)}},
+		Ledger:   Ledger(3, 7),
+	}
+}
+
 func write(t *testing.T, s store.Store, change store.Change) {
 	t.Helper()
 	if err := s.Write(t.Context(), change); err != nil {
@@ -42,7 +60,7 @@ func write(t *testing.T, s store.Store, change store.Change) {
 	}
 }
 
-func expect(t *testing.T, s store.Store, want rollout.Snapshot) {
+func expect(t *testing.T, s store.Store, want store.State) {
 	t.Helper()
 	if got, err := s.Load(t.Context()); err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("loaded %d records and %+v (error %v), which differ from the %d and %+v written",
@@ -52,12 +70,16 @@ func expect(t *testing.T, s store.Store, want rollout.Snapshot) {
 
 func changesLast(t *testing.T, open Opener) {
 	s := open()
-	expect(t, s, rollout.Snapshot{})
+	expect(t, s, store.State{})
 	globals := rollout.Globals{LastID: 3, LastRevision: 9, LastColor: 4_000_000_001, Drained: []mpte.Element{{Node: "B"}}}
-	write(t, s, store.Change{Globals: &globals, Put: []*rollout.Record{Record("é/c", 1), Record("b", 2), Record("a", 3)}})
-	write(t, s, store.Change{Put: []*rollout.Record{Record("a", 4)}, Delete: []mpte.TunnelName{"b", "absent"}})
+	write(t, s, store.Change{Globals: &globals, Put: []*rollout.Record{Record("é/c", 1), Record("b", 2), Record("a", 3)},
+		Ledger: Ledger(1, 1, 2, 10)})
+	update := Ledger(2, 2)
+	update.Put[0].Tombstone, update.Drop = true, []mpte.PathKey{Ledger(1, 1).Put[0].Key}
+	write(t, s, store.Change{Put: []*rollout.Record{Record("a", 4)}, Delete: []mpte.TunnelName{"b", "absent"}, Ledger: update})
 	write(t, s, store.Change{})
-	want := rollout.Snapshot{Globals: globals, Records: []*rollout.Record{Record("a", 4), Record("é/c", 1)}}
+	want := store.State{Snapshot: rollout.Snapshot{Globals: globals, Records: []*rollout.Record{Record("a", 4), Record("é/c", 1)}}, Ledger: Ledger(2)}
+	want.Ledger.Put = append(update.Put, Ledger(1, 10).Put...)
 	expect(t, s, want)
 	if err := s.Close(); err != nil {
 		t.Fatal(err)
@@ -93,24 +115,31 @@ func writesAreAtomic(t *testing.T, open Opener) {
 func largeChange(t *testing.T, open Opener) {
 	s := open()
 	defer s.Close()
-	var want rollout.Snapshot
+	var want store.State
 	for i := range 2000 {
 		r := Record(mpte.TunnelName(fmt.Sprintf("t%04d", i)), 1)
 		r.Failure = &rollout.Failure{Reason: strings.Repeat("x", 1000)}
 		want.Records = append(want.Records, r)
 	}
+	want.Records[7].Failure.Reason = strings.Repeat("y", 2<<20)
 	write(t, s, store.Change{Put: want.Records})
+	expect(t, s, want)
+	for r := range rollout.Revision(5) {
+		want.Records[7] = Record(want.Records[7].Group, r)
+		want.Records[7].Failure = &rollout.Failure{Reason: strings.Repeat("z", 1<<20)}
+		write(t, s, store.Change{Put: want.Records[7:8]})
+	}
 	expect(t, s, want)
 }
 
 func restore(t *testing.T, open Opener) {
 	s := open()
 	defer s.Close()
-	want := rollout.Snapshot{Globals: rollout.Globals{LastID: 1}, Records: []*rollout.Record{Record("a", 1)}}
+	want := State("a")
 	if err := store.Restore(t.Context(), s, want); err != nil {
 		t.Fatal(err)
 	}
-	if err := store.Restore(t.Context(), s, rollout.Snapshot{Records: []*rollout.Record{Record("b", 1)}}); err == nil {
+	if err := store.Restore(t.Context(), s, State("b")); err == nil {
 		t.Error("restored over a tunnel")
 	}
 	expect(t, s, want)
