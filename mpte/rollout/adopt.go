@@ -53,8 +53,12 @@ func (m *Machine) adopt(g *group) bool {
 
 // stalled reports whether g's rollout has lost an ingress's last path, or awaits no node's answer.
 func (g *group) stalled() bool {
-	return slices.ContainsFunc(g.entries, func(e *entry) bool { return e.Role == mpte.RoleIngress && e.progress == stranded }) ||
-		!slices.ContainsFunc(g.entries, func(e *entry) bool { return e.progress == waiting && e.advertised() && !e.confirmed })
+	return g.strands() || !slices.ContainsFunc(g.entries, func(e *entry) bool { return e.progress == waiting && e.advertised() && !e.confirmed })
+}
+
+// strands reports whether g's goal leaves an ingress with no working list.
+func (g *group) strands() bool {
+	return slices.ContainsFunc(g.entries, func(e *entry) bool { return e.Role == mpte.RoleIngress && e.progress == stranded })
 }
 
 // repeats reports whether t would install just what old has.

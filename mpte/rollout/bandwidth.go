@@ -39,8 +39,11 @@ func (m *Machine) reserve(g *group) {
 	g.reserved = plans
 	m.reserved.Set(g.name, plans[:]...)
 	if released {
-		for _, other := range m.starved.drain() {
-			m.replan(other, background)
+		for _, other := range m.starved.sorted() {
+			if other != g {
+				delete(m.starved, other)
+				m.replan(other, background)
+			}
 		}
 	}
 }

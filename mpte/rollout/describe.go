@@ -61,7 +61,7 @@ func (m *Machine) tunnelState(g *group, in *Intent, s *Status) State {
 		return StateDown
 	case g.rolling() || !current:
 		return StateUpdating
-	case s.Failure != nil || g.goal.Plan.Partial || has(StateFailed, StateDown, StateDegraded):
+	case s.Failure != nil || g.goal.Plan.Partial || len(g.detours) > 0 || has(StateFailed, StateDown, StateDegraded):
 		return StateDegraded
 	case has(StatePlanned, StateInstalling, StateUpdating):
 		return StateUpdating
@@ -206,6 +206,9 @@ func (m *Machine) waitingFor(g *group) []string {
 	if len(waits) == 0 && g.rolling() && len(g.hosts) > 0 {
 		waits = append(waits, fmt.Sprintf("the ingresses of %q, on which it continues", g.hosts))
 	}
+	for _, link := range g.detours {
+		waits = append(waits, fmt.Sprintf("link %s to answer probes again", link))
+	}
 	switch {
 	case g.held != "":
 		waits = append(waits, "the next change waits for "+g.held)
@@ -221,6 +224,8 @@ func (m *Machine) entryWait(e *entry) string {
 	switch {
 	case e.Role == mpte.RoleIngress && e.progress == unwanted && e.advertised() && !e.group.rolling():
 		return "the tunnels that continue on it to move elsewhere"
+	case e.Role == mpte.RoleIngress && e.progress == stranded && e.group.rolling():
+		return "a path that works"
 	case e.Serial == 0 || e.confirmed && len(e.Earlier) == 0:
 		return ""
 	case e.confirmed:

@@ -32,6 +32,8 @@ type group struct {
 	ticket uint64 // of its move; 0 if it makes none
 	after  []move // that pending waits for
 
+	detours []mpte.LinkName // the silent links that it was using
+
 	failures int // rollouts given up in a row
 	relabels int // versions given up in a row for a taken label
 	retryAt  time.Time

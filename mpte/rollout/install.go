@@ -64,7 +64,11 @@ func (m *Machine) update(e *entry, content Content, pruning bool) {
 	case pruning:
 		m.logEntry(EventPruned, e, fmt.Sprintf("%d of %d lists left", len(content.Lists), before))
 	default:
-		m.logEntry(EventSent, e, fmt.Sprintf("BSID %s, %s", e.BSID, count(len(content.Lists), "list")))
+		what := fmt.Sprintf("BSID %s, %s", e.BSID, count(len(content.primaries()), "list"))
+		if backups := content.backups(); backups != nil {
+			what += " and " + count(len(backups), "backup")
+		}
+		m.logEntry(EventSent, e, what)
 	}
 }
 
@@ -170,6 +174,7 @@ func (m *Machine) conclude(g *group) bool {
 
 func (m *Machine) succeed(g *group) {
 	g.relabels = 0
+	delete(m.starved, g)
 	if g.failure != nil && g.failure.Revision <= g.stable.Revision {
 		g.failure, g.failures, g.retryAt = nil, 0, time.Time{}
 	}
@@ -189,9 +194,10 @@ func (m *Machine) fail(g *group, revision Revision, node mpte.NodeID, reason str
 	m.wakeUsers(g)
 }
 
-// retryLater recomputes a failed group after its back-off.
+// retryLater recomputes, after its back-off, a group that has failed or whose rollout has no working path.
 func (m *Machine) retryLater(g *group) {
-	if g.failure == nil || g.rolling() || g.pending != nil || g.queue != idle || g.computing {
+	stuck := g.rolling() && g.strands() || !g.rolling() && g.failure != nil
+	if !stuck || g.pending != nil || g.queue != idle || g.computing {
 		return
 	}
 	if g.retryAt.IsZero() {

@@ -48,14 +48,18 @@ func (m *Machine) Drain(e mpte.Element) {
 	m.moveOff(e)
 }
 
-// moveOff recomputes the groups that use e, which is now avoided.
-func (m *Machine) moveOff(e mpte.Element) {
+// moveOff recomputes the groups that use e, which is now avoided, and returns them.
+func (m *Machine) moveOff(e mpte.Element) (users []*group) {
 	m.planner.epoch++
 	for _, g := range m.allGroups() {
-		if g.touches(func(h mpte.Hop) bool { return uses(h, e) }) || g.computing {
+		if g.touches(func(h mpte.Hop) bool { return uses(h, e) }) {
+			users, m.visited[g] = append(users, g), true
+			m.replan(g, urgent)
+		} else if g.computing {
 			m.replan(g, urgent)
 		}
 	}
+	return users
 }
 
 // Undrain reverses Drain.

@@ -155,6 +155,7 @@ func (m *Machine) request() plan.Request {
 		Tunnels:        m.Tunnels(),
 		Installed:      make(map[mpte.TunnelName]*mpte.Plan, len(m.groups)),
 		Avoid:          m.avoided(),
+		Broken:         m.broken(),
 		JunctionColors: m.cfg.Colors,
 		Reserved:       m.Reserved(),
 		MaxUtilization: m.cfg.MaxUtilization,

@@ -24,11 +24,14 @@ const (
 
 type sentinel struct {
 	entry // with a group of its own, which holds its colour
-	// wanted and accused are set afresh at each Step: some list that is down
-	// crosses it, and nothing else explains why that list is down.
-	wanted, accused bool
-	blamed          bool      // its hops are avoided
-	clearAt         time.Time // when that ends, if it stays up
+
+	// Set afresh at each Step.
+	wanted    bool       // a list that is down crosses it
+	explained bool       // another sentinel has found the broken link on its path
+	accused   []mpte.Hop // are down, for all that is known
+
+	blamed  []mpte.Hop // are avoided
+	clearAt time.Time  // when that ends, if it stays up
 }
 
 // sentinelID is a headend and the SIDs that it pushes.
@@ -44,6 +47,10 @@ func idOf(h mpte.Headend, segments []mpte.Segment) sentinelID {
 }
 
 func (s *sentinel) list() *BoundList { return &s.Sent.Lists[0] }
+
+func (s *sentinel) watchesLink() bool {
+	return len(s.list().Segments) == 1 && s.list().Segments[0].Adjacency
+}
 
 // watch is what the Machine knows of failures that only reports show.
 type watch struct {
@@ -88,54 +95,65 @@ func (m *Machine) keepWatch(out *Output) {
 	w := &m.watch
 	w.wake = time.Time{}
 	for _, s := range w.sentinels {
-		s.wanted, s.accused = false, false
+		s.wanted, s.explained, s.accused = false, false, nil
 	}
 	for _, g := range w.ailing.sorted() {
 		for _, e := range g.entries {
-			for i := range e.Sent.Lists {
-				if l := &e.Sent.Lists[i]; !e.downSince.IsZero() && m.reportedDown(e, l) && m.network.transport(&l.SegmentList) == intact {
-					m.investigate(e, l, out)
-				}
+			for i := 0; i < len(e.Sent.Lists) && !e.downSince.IsZero(); i++ {
+				m.investigate(e, &e.Sent.Lists[i], out)
 			}
 		}
 	}
 	for _, s := range w.sorted() {
-		moot := len(m.groups) == 0 || m.network.transport(&s.list().SegmentList) != intact
+		if len(m.groups) > 0 && !s.watchesLink() {
+			m.investigate(&s.entry, s.list(), out)
+		}
+	}
+	for _, s := range w.sorted() {
+		if s.watchesLink() && m.reportedDown(&s.entry, s.list()) {
+			s.accused = s.list().Hops
+		}
+		moot := len(m.groups) == 0 || s.explained || m.network.transport(&s.list().SegmentList) != intact
 		switch {
-		case !moot && (s.accused || m.reportedDown(&s.entry, s.list())):
+		case !moot && s.accused != nil:
 			m.blame(s)
-		case s.blamed && !moot && !m.hasHealed(s):
+		case s.blamed != nil && !moot && !m.hasHealed(s):
 		default:
-			if m.acquit(s); !s.wanted {
+			if m.acquit(s); moot || !s.wanted {
 				m.dismiss(s, out)
 			}
 		}
 	}
 }
 
-// investigate posts a sentinel on each link of l. If they find nothing, and the
-// fault does not lie further on, it is l's whole path that is accused.
+// investigate posts a sentinel on each link of l, if that is down. If they find nothing and the fault
+// does not lie further on, a sentinel of l's own path accuses the links that could not be checked, or else all.
 func (m *Machine) investigate(e *entry, l *BoundList, out *Output) {
+	unanswered := e.Role == roleSentinel && len(m.reportsOf(e)) == 0
+	if !unanswered && !m.reportedDown(e, l) || m.network.transport(&l.SegmentList) != intact {
+		return
+	}
 	var unchecked []mpte.Hop
 	for _, hop := range l.Hops {
 		s := m.postOnLink(hop, e, out)
 		switch {
 		case s != nil && m.reportedDown(&s.entry, s.list()):
+			if path := m.watch.sentinels[idOf(e.Headend, l.Segments)]; path != nil && path != s {
+				path.explained = true
+			}
 			return
 		case s == nil || len(m.reportsOf(&s.entry)) == 0:
 			unchecked = append(unchecked, hop)
 		}
 	}
 	m.pass++
-	if m.listHealth(l) == severed || !m.watch.due(m.now, e.downSince.Add(m.cfg.Timeout)) {
+	if unanswered || m.listHealth(l) == severed || !m.watch.due(m.now, e.downSince.Add(m.cfg.Timeout)) {
 		return
 	}
-	path := mpte.SegmentList{Weight: 1, Segments: l.Segments, To: l.To, Hops: l.Hops}
-	if len(unchecked) > 0 {
-		path.Hops = unchecked
-	}
-	if s := m.post(e.Headend, e, path, out); s != nil {
-		s.accused = true
+	if s := m.post(e.Headend, e, mpte.SegmentList{Weight: 1, Segments: l.Segments, To: l.To, Hops: l.Hops}, out); s != nil {
+		if s.accused = unchecked; unchecked == nil {
+			s.accused = l.Hops
+		}
 	}
 }
 
@@ -182,26 +200,29 @@ func (m *Machine) dismiss(s *sentinel, out *Output) {
 	out.Delete, out.Withdraw = append(out.Delete, s.group.name), append(out.Withdraw, s.Key)
 }
 
-// blame has tunnels routed around the hops of s.
+// blame has tunnels routed around the hops that s accuses.
 func (m *Machine) blame(s *sentinel) {
-	if s.clearAt = (time.Time{}); s.blamed {
+	if s.clearAt = (time.Time{}); slices.EqualFunc(s.accused, s.blamed, func(a, b mpte.Hop) bool { return a.ID() == b.ID() }) {
 		return
 	}
-	s.blamed = true
-	for _, hop := range s.list().Hops {
+	for _, hop := range s.accused {
 		if m.watch.silent[hop.Link]++; m.watch.silent[hop.Link] == 1 {
 			m.noteFailure(hop.Link)
 			m.log(EventNetwork, nil, s.Headend.Name, fmt.Sprintf("link %s is avoided: %s reports no answer across it, though BGP-LS has it up", hop.Link, s.Headend.Name))
-			m.moveOff(mpte.Element{Link: hop.Link})
+			for _, g := range m.moveOff(mpte.Element{Link: hop.Link}) {
+				g.detours = append(g.detours, hop.Link)
+			}
 		}
 	}
+	m.acquit(s)
+	s.blamed = s.accused
 }
 
 // hasHealed reports whether s has been up for as long as a link that flaps so often is damped.
 func (m *Machine) hasHealed(s *sentinel) bool {
 	if s.clearAt.IsZero() {
 		flaps := 1
-		if f := m.network.flaps[s.list().Hops[0].Link]; f != nil {
+		if f := m.network.flaps[s.blamed[0].Link]; f != nil {
 			flaps = f.count
 		}
 		s.clearAt = m.now.Add(doubled(m.cfg.Damping, flaps))
@@ -211,17 +232,26 @@ func (m *Machine) hasHealed(s *sentinel) bool {
 
 // acquit reverses blame.
 func (m *Machine) acquit(s *sentinel) {
-	if !s.blamed {
-		return
-	}
-	s.blamed, s.clearAt = false, time.Time{}
-	for _, hop := range s.list().Hops {
+	blamed := s.blamed
+	s.blamed, s.clearAt = nil, time.Time{}
+	for _, hop := range blamed {
 		if m.watch.silent[hop.Link]--; m.watch.silent[hop.Link] == 0 {
 			delete(m.watch.silent, hop.Link)
 			m.log(EventNetwork, nil, s.Headend.Name, fmt.Sprintf("link %s is no longer avoided for want of an answer", hop.Link))
-			m.planner.epoch++
-			m.replanAll()
+			m.returnTo(hop.Link)
 		}
+	}
+}
+
+// returnTo lets every tunnel use a link that was silent.
+func (m *Machine) returnTo(link mpte.LinkName) {
+	m.planner.epoch++
+	for _, g := range m.allGroups() {
+		if i := slices.Index(g.detours, link); i >= 0 {
+			g.detours, m.visited[g] = slices.Delete(g.detours, i, i+1), true
+			m.replan(g, urgent)
+		}
+		m.replan(g, background)
 	}
 }
 
@@ -231,6 +261,16 @@ func (w *watch) due(now, at time.Time) bool {
 		w.wake = earliest(w.wake, at)
 	}
 	return !at.After(now)
+}
+
+// broken lists the silent links whose own sentinel is down. The others are only suspected.
+func (m *Machine) broken() (links []mpte.LinkName) {
+	for _, s := range m.watch.sorted() {
+		if s.blamed != nil && s.watchesLink() && m.reportedDown(&s.entry, s.list()) {
+			links = append(links, s.blamed[0].Link)
+		}
+	}
+	return links
 }
 
 // Silent lists the links that are avoided because probes across them fail, though the topology has them up.
