@@ -11,20 +11,16 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/mpte/internal/compile"
 	"github.com/mpte-sr/gobgp-mpte/mpte/internal/dag"
 	"github.com/mpte-sr/gobgp-mpte/mpte/internal/graph"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/place"
 	"github.com/mpte-sr/gobgp-mpte/mpte/internal/verify"
 )
 
-// Compute plans the groups that req asks for, and returns a Result for each in
-// order of name. Each Plan has passed the verifier. Each Err is an [*Error], or
-// that of ctx. Calls may run concurrently.
+// Compute plans the groups that req asks for, admits them in order of priority,
+// and returns a Result for each, and for each that they push aside, in order of
+// name. Each Plan has passed the verifier. Each Err is an [*Error], or that of
+// ctx. Calls may run concurrently.
 func Compute(ctx context.Context, req Request) []Result {
-	b := newBatch(req)
-	names := slices.Sorted(maps.Keys(b.wanted))
-	results := make([]Result, len(names))
-	for i, name := range names {
-		results[i] = b.result(ctx, name)
-	}
-	return results
+	return newRun(ctx, req, false).complete()
 }
 
 // batch is one Request, and the memory that its tunnels use in turn.
@@ -43,6 +39,7 @@ type batch struct {
 	g         *graph.Graph
 	links     *filter
 	preferred []bool
+	placed    []place.Share // the DAG and shares to encode, if the optimiser chose them
 	builder   *dag.Builder
 	compiler  *compile.Compiler
 	verifier  *verify.Verifier
@@ -80,10 +77,24 @@ func newBatch(req Request) *batch {
 	}
 	if req.Topology != nil && len(b.wanted) > 0 {
 		b.g = graph.Of(req.Topology)
-		b.links, b.builder = newFilter(b.g), dag.NewBuilder(b.g)
-		b.compiler, b.verifier = compile.New(b.g), verify.New(req.Topology)
+		b.allocate()
 	}
 	return b
+}
+
+func (b *batch) allocate() {
+	b.links, b.preferred, b.builder = newFilter(b.g), nil, dag.NewBuilder(b.g)
+	b.compiler, b.verifier = compile.New(b.g), verify.New(b.Topology)
+}
+
+// fork returns a batch that can plan beside b, but not the groups that are tied to others.
+func (b *batch) fork() *batch {
+	f := *b
+	f.colors, f.owners, f.sound = maps.Clone(b.colors), maps.Clone(b.owners), maps.Clone(b.sound)
+	if f.g != nil {
+		f.allocate()
+	}
+	return &f
 }
 
 func (b *batch) result(ctx context.Context, group mpte.TunnelName) Result {
@@ -102,6 +113,9 @@ func (b *batch) plan(ctx context.Context, group mpte.TunnelName) (*mpte.Plan, er
 	}
 	if err := b.validate(group); err != nil {
 		return nil, err
+	}
+	if b.disjoint(group) {
+		return b.planApart(ctx, group)
 	}
 	for _, name := range b.groups[group][0].Via {
 		if shared := b.tunnels[name]; shared != nil && b.wanted[shared.Group()] {
@@ -166,6 +180,8 @@ func (b *batch) realise(ctx context.Context, in *intent, avoid []mpte.Element) (
 		}
 		p, stranded := b.encode(in, links)
 		if p != nil {
+			p.Optimized = b.placed != nil
+			b.protect(in, p)
 			b.annotate(in, p)
 			return p, b.verify(in, p)
 		}

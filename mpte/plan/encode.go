@@ -42,8 +42,11 @@ func (b *batch) linksOf(p *mpte.Plan) []graph.Link {
 
 // choose returns the links of the DAG, after connect.
 func (b *batch) choose(ctx context.Context, in *intent) ([]graph.Link, error) {
-	if len(in.DAG) > 0 {
+	switch {
+	case len(in.DAG) > 0:
 		return b.drawnLinks(in, open), nil
+	case b.placed != nil:
+		return b.placedLinks(in)
 	}
 	return b.builder.Build(ctx)
 }
@@ -52,6 +55,8 @@ func (b *batch) weigh(in *intent, d dag.DAG) {
 	switch {
 	case len(in.DAG) > 0:
 		b.weighDrawn(in, d)
+	case b.placed != nil:
+		b.weighPlaced(d)
 	case in.Balance == mpte.BalanceEqual:
 		weights.Equal(d)
 	default:
@@ -65,7 +70,7 @@ func (b *batch) weigh(in *intent, d dag.DAG) {
 func (b *batch) encode(in *intent, links []graph.Link) (*mpte.Plan, []graph.Node) {
 	input := compile.Input{
 		Tunnel: in.Tunnel, Sources: in.sources, Junctions: in.junctions, Via: in.via,
-		KeepHeaviest: len(in.DAG) > 0, Preferred: b.prefer(in.installed),
+		KeepHeaviest: len(in.DAG) > 0 || b.placed != nil, Preferred: b.prefer(in.installed),
 	}
 	for {
 		input.DAG = dag.New(b.g, links, b.links.cost, in.ingresses(), in.egresses)

@@ -16,6 +16,8 @@ type Request struct {
 	// Avoid is used only by a tunnel that has no other way, and its plan's
 	// notes then say so. The IGP still routes over it.
 	Avoid []mpte.Element
+	// Broken names the links of Avoid that are known to drop traffic. They are the last to be given up.
+	Broken []mpte.LinkName
 	// Accepted says that the intents were valid when they were applied. What they
 	// name and the topology now lacks is then left out of a Partial plan, not refused.
 	Accepted bool

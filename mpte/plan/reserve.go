@@ -49,7 +49,7 @@ func (r *Reservations) Set(group mpte.TunnelName, plans ...*mpte.Plan) {
 	plans = slices.DeleteFunc(slices.Clone(plans), func(p *mpte.Plan) bool { return p == nil })
 	if !slices.Equal(plans, r.holding(group).plans) {
 		r.own()
-		r.hold(group, plans, len(r.groups))
+		r.hold(group, plans, 0)
 	}
 }
 
@@ -60,7 +60,9 @@ func (r *Reservations) On(link mpte.LinkID) mpte.Bandwidth {
 
 // Snapshot returns a copy that later changes to r do not reach. The first such change pays for it.
 func (r *Reservations) Snapshot() *Reservations {
-	r.shared = true
+	if !r.shared {
+		r.shared = true
+	}
 	return new(*r)
 }
 
@@ -85,7 +87,6 @@ func (r *Reservations) holding(group mpte.TunnelName) *holding {
 }
 
 // hold records a group's plans, and passes on any change in what it hands to others.
-// The old and new plans of two groups may enter each other, so depth bounds that.
 func (r *Reservations) hold(group mpte.TunnelName, plans []*mpte.Plan, depth int) {
 	old, next := r.holding(group), &holding{plans: plans}
 	for _, p := range plans {
@@ -107,15 +108,52 @@ func (r *Reservations) hold(group mpte.TunnelName, plans []*mpte.Plan, depth int
 	}
 	r.handed.add(old.handed, -1)
 	r.handed.add(next.handed, +1)
-	var hosts []mpte.TunnelName
-	for _, at := range slices.AppendSeq(slices.Collect(maps.Keys(old.handed)), maps.Keys(next.handed)) {
-		if host, known := r.hosts[at.tunnel]; known && depth > 0 {
-			hosts = append(hosts, host)
+	if depth < deepestVia {
+		for _, host := range r.hostsOf(old.handed, next.handed) {
+			r.hold(host, r.groups[host].plans, depth+1)
 		}
-	}
-	for _, host := range set(hosts) {
-		r.hold(host, r.groups[host].plans, min(depth, deepestVia)-1)
 	}
 }
 
+// deepestVia ends the circles that the old plan of one group and the new plan of another could form.
 const deepestVia = 16
+
+// reach returns the traffic of a flow on each link, with that which it hands to other groups.
+func (r *Reservations) reach(f flow, depth int) map[mpte.LinkID]float64 {
+	if len(f.handed) == 0 || depth == deepestVia {
+		return f.links
+	}
+	links, received := maps.Clone(f.links), ledger[entrance]{}
+	received.add(f.handed, +1)
+	for _, host := range r.hostsOf(f.handed) {
+		var onward flow
+		for _, p := range r.groups[host].plans {
+			onward.cover(pour(&mpte.Plan{Policies: p.Policies}, received))
+		}
+		for link, rate := range r.reach(onward, depth+1) {
+			links[link] += rate
+		}
+	}
+	return links
+}
+
+// held returns all the traffic that would go if a group held nothing.
+func (r *Reservations) held(group mpte.TunnelName) map[mpte.LinkID]float64 {
+	return r.reach(r.holding(group).flow, 0)
+}
+
+// needed returns what held would if its group had only p.
+func (r *Reservations) needed(p *mpte.Plan) map[mpte.LinkID]float64 {
+	return r.reach(pour(p, r.handed), 0)
+}
+
+func (r *Reservations) hostsOf(handed ...map[entrance]float64) (hosts []mpte.TunnelName) {
+	for _, rates := range handed {
+		for at := range rates {
+			if host, known := r.hosts[at.tunnel]; known {
+				hosts = append(hosts, host)
+			}
+		}
+	}
+	return set(hosts)
+}

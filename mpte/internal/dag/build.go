@@ -3,6 +3,7 @@ package dag
 import (
 	"cmp"
 	"context"
+	"iter"
 	"slices"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
@@ -113,6 +114,28 @@ func (b *Builder) Build(ctx context.Context) ([]graph.Link, error) {
 	return b.dag.links, ctx.Err()
 }
 
+// Corridor returns every link that may lie on an allowed path of the problem last measured.
+func (b *Builder) Corridor() []graph.Link {
+	var links []graph.Link
+	for l := range b.stretches(b.explore()) {
+		links = append(links, l)
+	}
+	return links
+}
+
+// stretches yields the links whose shortest way from an ingress to an egress is within allowance, and its excess.
+func (b *Builder) stretches(allowance graph.Cost) iter.Seq2[graph.Link, graph.Cost] {
+	return func(yield func(graph.Link, graph.Cost) bool) {
+		for _, n := range b.excess.Reached() {
+			for _, l := range b.g.Out(n) {
+				if stretch := b.excess.Dist[n] + b.p.Cost[l] + b.toAny.Dist[b.g.To[l]]; stretch <= allowance && !yield(l, stretch) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // explore finishes the searches, and returns the most by which a path may
 // exceed the distance from its ingress to the nearest egress.
 func (b *Builder) explore() (allowance graph.Cost) {
@@ -191,11 +214,9 @@ func (b *Builder) addByStretch(ctx context.Context, allowance graph.Cost) {
 		link    graph.Link
 	}
 	var candidates []candidate
-	for _, n := range b.excess.Reached() {
-		for _, l := range b.g.Out(n) {
-			if stretch := b.excess.Dist[n] + b.p.Cost[l] + b.toAny.Dist[b.g.To[l]]; stretch <= allowance && !b.dag.used[l] {
-				candidates = append(candidates, candidate{stretch, l})
-			}
+	for l, stretch := range b.stretches(allowance) {
+		if !b.dag.used[l] {
+			candidates = append(candidates, candidate{stretch, l})
 		}
 	}
 	slices.SortFunc(candidates, func(x, y candidate) int {

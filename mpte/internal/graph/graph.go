@@ -40,6 +40,8 @@ type Graph struct {
 	// Overloaded marks the nodes that carry no transit traffic.
 	Overloaded      []bool
 	OverloadedNodes []Node
+	// Measured is set if some link's bandwidth is known.
+	Measured bool
 
 	out, in adjacency
 	costs   [mpte.MetricHops + 1]func() []Cost
@@ -78,6 +80,7 @@ func build(t *mpte.Topology) *Graph {
 	for n := range g.Nodes {
 		for l := first[n]; l < first[n+1]; l++ {
 			g.From[l], g.IGP[l] = Node(n), clamp(g.Links[l].Metric)
+			g.Measured = g.Measured || g.Links[l].Bandwidth > 0
 			if g.Links[l].Unusable != "" || down[n] || down[target[l]] {
 				g.IGP[l] = Far
 			}

@@ -17,6 +17,7 @@ type SIDs struct {
 	unnamed  []bool
 	hasSID   []bool
 	erratic  []bool // by node: it has a link of metric 0, so its next hops cannot be foreseen
+	foreign  bool   // the IGP routes these SIDs by metrics other than g.IGP
 	standIns func() map[Link][]Link
 }
 
@@ -26,6 +27,7 @@ func (g *Graph) SIDs(plane mpte.DataPlane) *SIDs { return g.sids[plane]() }
 func newSIDs(g *Graph, plane mpte.DataPlane) *SIDs {
 	s := &SIDs{g: g, plane: plane, unnamed: make([]bool, len(g.Links)), hasSID: make([]bool, len(g.Nodes))}
 	s.erratic = make([]bool, len(g.Nodes))
+	s.foreign = plane == mpte.SRv6 && slices.ContainsFunc(g.Links, func(l *mpte.Link) bool { return l.Metric6 != 0 && l.Unusable == "" })
 	s.standIns = sync.OnceValue(s.findStandIns)
 	owners := make(map[mpte.SID]int, len(g.Nodes))
 	for _, node := range g.Nodes {
@@ -80,7 +82,7 @@ func (s *SIDs) Adjacency(l Link) (mpte.SID, bool) { return s.advertised(l), !s.u
 // checks that every router on them knows the SID and routes it that way.
 func (s *SIDs) Node(from, to Node, links []Link) (mpte.SID, bool) {
 	g := s.g
-	if !s.hasSID[to] || !g.inOneArea(to, links) || slices.ContainsFunc(links, func(l Link) bool { return s.erratic[g.From[l]] }) {
+	if s.foreign || !s.hasSID[to] || !g.inOneArea(to, links) || slices.ContainsFunc(links, func(l Link) bool { return s.erratic[g.From[l]] }) {
 		return mpte.SID{}, false
 	}
 	target := g.Nodes[to]

@@ -1,0 +1,280 @@
+package plan
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/compile"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/place"
+)
+
+// ErrNoRoom is in the Error of a tunnel that is refused, or pre-empted, for want of bandwidth.
+var ErrNoRoom = errors.New("does not fit")
+
+const (
+	// rounding is the excess, as a fraction, that is put down to floating point.
+	rounding = 1e-9
+	// fitPrecision is finer than weights are, so that a tunnel can fill links exactly.
+	fitPrecision = 1e-4
+)
+
+func (r *run) mostUtilization() float64 { return float64(cmp.Or(r.MaxUtilization, 1)) }
+
+// capacity is 0 for a link that is gone, or whose bandwidth is unknown.
+func (r *run) capacity(id mpte.LinkID) float64 {
+	if link := r.Topology.Link(id); link != nil {
+		return float64(link.Bandwidth)
+	}
+	return 0
+}
+
+// overload is a link that has too little room for a group.
+type overload struct {
+	link       mpte.LinkID
+	need, room float64
+}
+
+// room returns what a group that holds own on a link may have there. It may always keep what it has.
+func (r *run) room(id mpte.LinkID, own, ceiling float64) float64 {
+	return max(own, ceiling*r.capacity(id)-r.after.links[id].sum+own)
+}
+
+// overloads returns the links that would pass a utilisation if a group held need in place of what it does, worst first.
+func (r *run) overloads(group mpte.TunnelName, need map[mpte.LinkID]float64, ceiling float64) (found []overload) {
+	held := r.after.held(group)
+	for id, rate := range need {
+		if capacity, room := r.capacity(id), r.room(id, held[id], ceiling); capacity > 0 && rate > room+rounding*capacity {
+			found = append(found, overload{id, rate, room})
+		}
+	}
+	slices.SortFunc(found, func(a, b overload) int {
+		return cmp.Or(cmp.Compare(a.room/a.need, b.room/b.need), cmp.Compare(a.link.From, b.link.From), cmp.Compare(a.link.Name, b.link.Name))
+	})
+	return found
+}
+
+func (r *run) misfits(group mpte.TunnelName, p *mpte.Plan) []overload {
+	return r.overloads(group, r.after.needed(p), r.mostUtilization())
+}
+
+// overbooked returns the links that are beyond the cap.
+func (r *run) overbooked() map[mpte.LinkID]bool {
+	links := map[mpte.LinkID]bool{}
+	for id, reserved := range r.after.links {
+		if capacity := r.capacity(id); capacity > 0 && reserved.sum > capacity*(r.mostUtilization()+rounding) {
+			links[id] = true
+		}
+	}
+	return links
+}
+
+// running reports whether a group has traffic that needs some plan, whatever room there is.
+func (r *run) running(d *draft) bool {
+	return r.Installed[d.Group] != nil && d.PreemptedBy == "" && (r.Accepted || !r.wanted[d.Group])
+}
+
+// admitAll takes back the drafts that add to an overbooked link, and admits them one at a time.
+func (r *run) admitAll(drafts []*draft) {
+	var waiting []*draft
+	drafts = slices.DeleteFunc(slices.Clone(drafts), func(d *draft) bool {
+		return d.Err != nil || r.together && r.running(d) // the optimiser has done all that it can for that one
+	})
+	// Those that are taken back return to links that others had counted on.
+	for over, taken := r.overbooked(), -1; len(over) > 0 && taken < len(waiting); over = r.overbooked() {
+		taken = len(waiting)
+		drafts = slices.DeleteFunc(drafts, func(d *draft) bool {
+			before := r.before.held(d.Group)
+			for id, rate := range r.after.held(d.Group) {
+				if over[id] && rate > before[id]*(1+rounding) {
+					waiting = append(waiting, d)
+					return true
+				}
+			}
+			return false
+		})
+		for _, d := range waiting[taken:] {
+			r.after.Set(d.Group, r.before.holding(d.Group).plans...)
+		}
+	}
+	// Those with no choice of way go before those that can fit around them.
+	rank := func(d *draft) (rank int) {
+		t := r.groups[d.Group][0]
+		for _, later := range []bool{r.Installed[d.Group] == nil, !r.hosts[d.Group], movable(t)} {
+			if rank *= 2; later {
+				rank++
+			}
+		}
+		return rank - 8*int(t.SetupPriority)
+	}
+	slices.SortFunc(waiting, func(x, y *draft) int { return cmp.Or(rank(x)-rank(y), cmp.Compare(x.Group, y.Group)) })
+	for i, d := range waiting {
+		r.report(Progress{Stage: Admitting, Done: i, Total: len(waiting)})
+		r.admit(d)
+	}
+	r.refuseStranded()
+	r.noteOverbooked()
+}
+
+// admit finds room for a draft, or refuses it.
+func (r *run) admit(d *draft) {
+	if d.Err != nil {
+		return
+	}
+	if d.Err = r.ctx.Err(); d.Err != nil {
+		d.Plan = nil
+		return
+	}
+	p, over := r.fit(d)
+	var victims []mpte.TunnelName
+	if len(over) > 0 {
+		p, over, victims = r.preempt(d, p, over)
+	}
+	switch {
+	case len(over) == 0:
+		d.Plan = p
+	case r.running(d):
+		d.Plan = cmp.Or(r.placeAlone(d, r.amongOthers), d.Plan)
+	default:
+		d.Plan, d.Err = nil, r.refusal(d, p, over)
+		return
+	}
+	r.after.Set(d.Group, d.Plan)
+	for _, victim := range victims {
+		r.displace(victim, d.Group)
+	}
+}
+
+// fit returns the draft's plan if there is room for it, and otherwise the plan that comes nearest, with the links that are too full.
+func (r *run) fit(d *draft) (*mpte.Plan, []overload) {
+	over := r.misfits(d.Group, d.Plan)
+	if len(over) == 0 {
+		return d.Plan, nil
+	}
+	if p := r.placeAlone(d, nil); p != nil {
+		if left := r.misfits(d.Group, p); len(left) == 0 || left[0].room/left[0].need >= over[0].room/over[0].need {
+			return p, left
+		}
+	}
+	return d.Plan, over
+}
+
+// placeAlone has the optimiser place one group, on links as describe gives them or
+// else on the room that they have left. It returns nil for a group that it may not move.
+func (r *run) placeAlone(d *draft, describe func(link int32, moving map[mpte.LinkID]float64) place.Link) *mpte.Plan {
+	in, err := r.resolve(d.Group)
+	if err != nil || !movable(in.Tunnel) || r.partnered[d.Group] && d.Plan.Partial {
+		return nil
+	}
+	j := r.newJob(r.batch, in, r.after.handed)
+	if j == nil {
+		return nil
+	}
+	problem, held := &place.Problem{Demands: []place.Demand{j.demand}, Precision: fitPrecision}, r.after.held(d.Group)
+	if describe == nil {
+		describe, problem.Hopeless = r.leftOver, 1
+	}
+	for _, l := range set(r.builder.Corridor()) {
+		problem.Links = append(problem.Links, describe(l, held))
+	}
+	problem.Progress = func(_, _ float64) bool { return r.ctx.Err() == nil }
+	return r.realisePlaced(r.ctx, in, r.solve(problem).Shares[0])
+}
+
+// leftOver returns a link whose capacity is its room. The peak is then the inverse of the part of a group that fits.
+func (r *run) leftOver(l int32, moving map[mpte.LinkID]float64) place.Link {
+	link := r.g.Links[l]
+	if link.Bandwidth == 0 {
+		return place.Link{Link: l}
+	}
+	return place.Link{Link: l, Capacity: max(r.room(link.ID(), moving[link.ID()], r.mostUtilization()), rounding*float64(link.Bandwidth))}
+}
+
+func (r *run) refusal(d *draft, nearest *mpte.Plan, over []overload) *Error {
+	t, worst := r.groups[d.Group][0], over[0]
+	part := worst.room / worst.need
+	text := fmt.Sprintf("the bottleneck is link %s from %s, with %s free", worst.link.Name, worst.link.From, roundDown(worst.room))
+	if r.mostUtilization() != 1 {
+		text += " under the cap of " + r.MaxUtilization.String()
+	}
+	var alike []mpte.LinkName
+	for _, o := range over[1:] {
+		if o.room/o.need <= part*1.02 {
+			alike = append(alike, o.link.Name)
+		}
+	}
+	if alike != nil {
+		text += fmt.Sprintf(" (as full: %s)", compile.Enumerate(alike))
+	}
+	switch fits := roundDown(part * float64(nearest.Bandwidth)); {
+	case fits == 0:
+		text += "; nothing would fit"
+	case len(r.groups[d.Group]) > 1 || len(t.Ingresses) > 1:
+		text += fmt.Sprintf("; %s in all would fit, which is %s of each ingress's", fits, Utilization(math.Floor(part*1e3+rounding)/1e3))
+	default:
+		text += fmt.Sprintf("; %s would fit", fits)
+	}
+	if !movable(t) {
+		text += " with its fixed weights"
+	}
+	if d.PreemptedBy != "" {
+		return impossible(t, keyBandwidth, "", "pre-empted by %q, and %s %w elsewhere: %s", d.PreemptedBy, nearest.Bandwidth, ErrNoRoom, text)
+	}
+	return impossible(t, keyBandwidth, "", "%s %w: %s", nearest.Bandwidth, ErrNoRoom, text)
+}
+
+// roundDown keeps the four digits that a Bandwidth prints, so that asking for what was printed succeeds.
+func roundDown(rate float64) mpte.Bandwidth {
+	if rate < 1 {
+		return 0
+	}
+	rate *= 1 + rounding/2
+	unit := math.Pow(10, math.Floor(math.Log10(rate))-3)
+	return mpte.Bandwidth(math.Floor(rate/unit) * unit)
+}
+
+// refuseStranded refuses the groups that continue by via on one that was refused and has no plan installed.
+func (r *run) refuseStranded() {
+	for again := len(r.hosts) > 0; again; {
+		again = false
+		for _, name := range slices.Sorted(maps.Keys(r.chained)) {
+			d := r.drafts[name]
+			if d == nil || d.Err != nil {
+				continue
+			}
+			for _, via := range r.groups[name][0].Via {
+				if host := r.tunnels[via]; host != nil && r.drafts[host.Group()] != nil && errors.Is(r.drafts[host.Group()].Err, ErrNoRoom) && r.Installed[host.Group()] == nil {
+					d.Plan, d.Err, again = nil, impossible(r.groups[name][0], keyVia, via, "%q %w", via, ErrNoRoom), true
+					r.after.Set(name, r.before.holding(name).plans...)
+				}
+			}
+		}
+	}
+}
+
+func (r *run) noteOverbooked() {
+	over := r.overbooked()
+	if len(over) == 0 {
+		return
+	}
+	for _, d := range r.drafts {
+		var names []mpte.LinkName
+		for id := range r.after.held(d.Group) {
+			if over[id] {
+				names = append(names, id.Name)
+			}
+		}
+		if d.Plan != nil && names != nil {
+			d.note("more is reserved on %s than the cap of %s allows", compile.Enumerate(names), Utilization(r.mostUtilization()))
+		}
+	}
+}
+
+func (d *draft) note(format string, args ...any) {
+	d.Plan = new(*d.Plan)
+	d.Plan.Notes = append(slices.Clip(d.Plan.Notes), fmt.Sprintf(format, args...))
+}
