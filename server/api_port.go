@@ -71,6 +71,3 @@ func mountController(port *guard.Server, core *controller.Controller, config Con
 		port.Handle(pattern, guard.ReadWrite, handler)
 	}
 }
-
-// mountAgent adds an agent's metrics and health checks.
-func mountAgent(port *guard.Server, a *Agent) {}

@@ -27,6 +27,7 @@ type daemon interface {
 	Run(context.Context) error
 	BGPAddr() netip.AddrPort
 	ReloadNeighbors(server.BGPConfig) error
+	ReloadAccess(server.Access) error
 }
 
 // role says how to run one of the three servers, whose configuration is a C.
@@ -82,7 +83,7 @@ func newAgentCommand() *cobra.Command {
 	cmd := role[server.AgentConfig]{
 		load: server.LoadAgentConfig,
 		parts: func(c *server.AgentConfig) (server.BGPConfig, server.Access, *string) {
-			return c.BGPConfig, server.Access{}, new(string)
+			return c.BGPConfig, c.Access, &c.API
 		},
 		start: func(c server.AgentConfig, log logrus.FieldLogger) (daemon, error) { return server.NewAgent(c, log) },
 	}.bind(&cobra.Command{
@@ -196,6 +197,6 @@ func (r role[C]) reload(d daemon, path string) error {
 	if err != nil {
 		return err
 	}
-	bgp, _, _ := r.parts(&config)
-	return errors.Join(d.ReloadNeighbors(bgp))
+	bgp, access, _ := r.parts(&config)
+	return errors.Join(d.ReloadAccess(access), d.ReloadNeighbors(bgp))
 }

@@ -1458,7 +1458,9 @@ type GetTopologyResponse struct {
 	// The links that carry bandwidth, busiest first.
 	Loads []*Load `protobuf:"bytes,4,rep,name=loads,proto3" json:"loads,omitempty"`
 	// If not empty, why the controller is changing nothing.
-	Paused        string `protobuf:"bytes,5,opt,name=paused,proto3" json:"paused,omitempty"`
+	Paused string `protobuf:"bytes,5,opt,name=paused,proto3" json:"paused,omitempty"`
+	// The links that are avoided because probes across them fail, though the topology has them up.
+	Silent        []string `protobuf:"bytes,6,rep,name=silent,proto3" json:"silent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1526,6 +1528,13 @@ func (x *GetTopologyResponse) GetPaused() string {
 		return x.Paused
 	}
 	return ""
+}
+
+func (x *GetTopologyResponse) GetSilent() []string {
+	if x != nil {
+		return x.Silent
+	}
+	return nil
 }
 
 type ListPeersRequest struct {
@@ -2330,13 +2339,14 @@ const file_mpte_v1_api_proto_rawDesc = "" +
 	"\atunnels\x18\x01 \x03(\tR\atunnels\x12-\n" +
 	"\x06policy\x18\x02 \x01(\v2\x15.mpte.v1.PolicyStatusR\x06policy\x12\x1c\n" +
 	"\tbandwidth\x18\x03 \x01(\x01R\tbandwidth\"\x14\n" +
-	"\x12GetTopologyRequest\"\xc9\x01\n" +
+	"\x12GetTopologyRequest\"\xe1\x01\n" +
 	"\x13GetTopologyResponse\x12-\n" +
 	"\btopology\x18\x01 \x01(\v2\x11.mpte.v1.TopologyR\btopology\x12\x1a\n" +
 	"\bproblems\x18\x02 \x03(\tR\bproblems\x12*\n" +
 	"\adrained\x18\x03 \x03(\v2\x10.mpte.v1.ElementR\adrained\x12#\n" +
 	"\x05loads\x18\x04 \x03(\v2\r.mpte.v1.LoadR\x05loads\x12\x16\n" +
-	"\x06paused\x18\x05 \x01(\tR\x06paused\"\x12\n" +
+	"\x06paused\x18\x05 \x01(\tR\x06paused\x12\x16\n" +
+	"\x06silent\x18\x06 \x03(\tR\x06silent\"\x12\n" +
 	"\x10ListPeersRequest\"\x96\x01\n" +
 	"\x11ListPeersResponse\x12#\n" +
 	"\x05peers\x18\x01 \x03(\v2\r.mpte.v1.PeerR\x05peers\x12;\n" +

@@ -163,9 +163,9 @@ func (s *service) Undrain(ctx context.Context, req *pb.UndrainRequest) (*pb.Undr
 }
 
 func (s *service) Backup(_ context.Context, _ *pb.BackupRequest, stream *connect.ServerStream[pb.BackupResponse]) error {
-	data, err := store.EncodeBackup(s.c.Snapshot())
+	data, err := s.c.Backup()
 	if err != nil {
-		return err
+		return callError(err)
 	}
 	for chunk := range slices.Chunk(data, backupChunk) {
 		if err := stream.Send(&pb.BackupResponse{Chunk: chunk}); err != nil {
@@ -176,10 +176,10 @@ func (s *service) Backup(_ context.Context, _ *pb.BackupRequest, stream *connect
 }
 
 func (s *service) Restore(ctx context.Context, req *pb.RestoreRequest) (*pb.RestoreResponse, error) {
-	snapshot, err := store.DecodeBackup(req.GetBackup())
+	state, err := store.ReadBackup(req.GetBackup())
 	if err != nil {
 		return nil, badRequest("%w", err)
 	}
-	count, err := s.c.Restore(ctx, snapshot)
+	count, err := s.c.Restore(ctx, state.Snapshot)
 	return &pb.RestoreResponse{Tunnels: uint32(count)}, callError(err)
 }

@@ -23,7 +23,7 @@ func (s *service) GetTopology(ctx context.Context, _ *pb.GetTopologyRequest) (*p
 	}
 	return &pb.GetTopologyResponse{
 		Topology: convert.Topology(network.Topology), Problems: problems, Drained: convert.Elements(network.Drained),
-		Loads: convert.Loads(s.c.Loads(network.Topology, nil)), Paused: network.Paused,
+		Loads: convert.Loads(s.c.Loads(network.Topology, nil)), Paused: network.Paused, Silent: convert.Strings[string](network.Silent),
 	}, callError(err)
 }
 
@@ -32,6 +32,19 @@ func (s *service) ListPeers(ctx context.Context, _ *pb.ListPeersRequest) (*pb.Li
 	var resp pb.ListPeersResponse
 	for _, p := range peers {
 		resp.Peers = append(resp.Peers, peer(p))
+	}
+	standing := s.c.Standing()
+	for _, m := range standing.Members {
+		member := &pb.ControllerMember{RouterId: m.ID.String(), Api: valid(m.API), Role: "absent", Ready: m.Ready, Self: m.ID == standing.Self}
+		if m.ID == standing.Leader {
+			member.Role = "leader"
+		} else if m.Present {
+			member.Role = "standby"
+		}
+		resp.Controllers = append(resp.Controllers, member)
+	}
+	if standing.Fault != nil {
+		resp.StoreFault = valid(standing.Fault.Error())
 	}
 	return &resp, callError(err)
 }

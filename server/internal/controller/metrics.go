@@ -25,8 +25,15 @@ var (
 	nodesMetric       = monitor.Gauge("topology_nodes", "Nodes in the topology.")
 	linksMetric       = monitor.Gauge("topology_links", "Links in the topology, once for each direction.")
 	drainedMetric     = monitor.Gauge("drained", "Links and nodes that are drained.")
+	silentMetric      = monitor.Gauge("silent_links", "Links that are avoided because probes fail, though the topology has them up.")
 	peakMetric        = monitor.Gauge("max_utilization_ratio", "Planned traffic over capacity, on the busiest link.")
 	utilizationMetric = monitor.Gauge("link_utilization_ratio", "Planned traffic over capacity, on each of the busiest links.", "link", "from", "to")
+
+	leaderMetric      = monitor.Gauge("leader", "1 if this controller leads, as one on its own always does.")
+	generationMetric  = monitor.Gauge("generation", "The generation of the state that this controller advertises.")
+	controllersMetric = monitor.Gauge("controllers", "Controllers that share the state, by whether they are present.", "state")
+	reachableMetric   = monitor.Gauge("store_reachable", "1 if the shared state can be used.")
+	tombstonesMetric  = monitor.Gauge("tombstones", "Deleted policies that are still advertised, to outrank an absent controller's.")
 )
 
 // tunnelStates have a series even with no tunnel, so that alerts and graphs have a zero to start from.
@@ -50,19 +57,16 @@ func (c *Controller) sample(ctx context.Context, s *monitor.Samples) error {
 	for _, state := range tunnelStates {
 		census[state] += 0
 	}
-	for state, count := range census {
-		s.Add(tunnelsMetric, float64(count), string(state))
-	}
+	monitor.AddCounts(s, tunnelsMetric, census)
 	policies := map[mpte.Role]int{mpte.RoleIngress: 0, mpte.RoleJunction: 0}
 	for _, record := range c.Snapshot().Records {
 		for i := range record.Entries {
 			policies[record.Entries[i].Role]++
 		}
 	}
-	for role, count := range policies {
-		s.Add(policiesMetric, float64(count), string(role))
-	}
+	monitor.AddCounts(s, policiesMetric, policies)
 	c.journal.history.sample(s)
+	c.Standing().sample(s)
 
 	network, err := c.Network(ctx)
 	if err != nil {
@@ -71,6 +75,7 @@ func (c *Controller) sample(ctx context.Context, s *monitor.Samples) error {
 	s.Add(nodesMetric, float64(len(network.Topology.Nodes())))
 	s.Add(linksMetric, float64(len(network.Topology.Links())))
 	s.Add(drainedMetric, float64(len(network.Drained)))
+	s.Add(silentMetric, float64(len(network.Silent)))
 	loads := c.Loads(network.Topology, nil)
 	s.Add(peakMetric, plan.PeakUtilization(loads))
 	for _, l := range monitor.AtMost(s, "link", mostLinks, loads) {
@@ -79,6 +84,25 @@ func (c *Controller) sample(ctx context.Context, s *monitor.Samples) error {
 	peers, err := c.cfg.Speaker.Peers(ctx)
 	s.AddPeers(peers)
 	return err
+}
+
+func (standing Standing) sample(s *monitor.Samples) {
+	s.AddBool(leaderMetric, standing.Leading)
+	s.Add(generationMetric, float64(standing.Generation))
+	if !standing.Shared {
+		return
+	}
+	members := map[string]int{"present": 0, "absent": 0}
+	for _, m := range standing.Members {
+		if m.Present {
+			members["present"]++
+		} else {
+			members["absent"]++
+		}
+	}
+	monitor.AddCounts(s, controllersMetric, members)
+	s.AddBool(reachableMetric, standing.Fault == nil)
+	s.Add(tombstonesMetric, float64(standing.Tombstones))
 }
 
 // history sums up all events since the start.
@@ -125,9 +149,7 @@ func (h *history) sample(s *monitor.Samples) {
 	h.mu.Lock()
 	counts := maps.Clone(h.counts)
 	h.mu.Unlock()
-	for kind, count := range counts {
-		s.Add(eventsMetric, float64(count), string(kind))
-	}
+	monitor.AddCounts(s, eventsMetric, counts)
 	s.Add(rollbacksMetric, float64(counts[rollout.EventRolledBack]))
 	s.AddLive(h.durations)
 }

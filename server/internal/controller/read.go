@@ -91,6 +91,8 @@ type Network struct {
 	// Topology is all that has been learnt, which may be part of the network or none.
 	Topology *mpte.Topology
 	Drained  []mpte.Element
+	// Silent is the links that are avoided because probes across them fail.
+	Silent []mpte.LinkName
 	// Paused, unless empty, is why the controller is changing nothing.
 	Paused string
 }
@@ -101,7 +103,7 @@ func (c *Controller) Network(ctx context.Context) (Network, error) {
 }
 
 func (c *Controller) network() Network {
-	return Network{Topology: c.view.latest, Drained: c.machine.Drained(), Paused: c.paused}
+	return Network{Topology: c.view.latest, Drained: c.machine.Drained(), Silent: c.machine.Silent(), Paused: c.paused}
 }
 
 // Problems lists what was received and could not be used.

@@ -127,6 +127,13 @@ func (s *Samples) AddBool(m Metric, value bool, labels ...string) {
 	}
 }
 
+// AddCounts adds a sample for each value of m's one label, which must come from a fixed set.
+func AddCounts[K ~string, N int | uint64](s *Samples, m Metric, counts map[K]N) {
+	for label, count := range counts {
+		s.Add(m, float64(count), string(label))
+	}
+}
+
 // AddLive adds a metric that keeps its own value, such as a histogram.
 func (s *Samples) AddLive(m prometheus.Metric) { s.metrics = append(s.metrics, m) }
 
