@@ -7,6 +7,8 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 )
 
+const maxAttributes = 256
+
 type gmlScanner struct {
 	text string
 	line int
@@ -69,6 +71,8 @@ func readGML(name, text string) (*graph, error) {
 			if inRecord() {
 				current = newRecord(name, s.line)
 			}
+		case inRecord() && len(current.values) == maxAttributes:
+			return nil, current.at.Errorf("", "more than the limit of %d keys in one %s", maxAttributes, open[1])
 		case inRecord():
 			current.set(key, html.UnescapeString(strings.Trim(value, `"`)))
 		case len(open) == 1 && key == "directed":

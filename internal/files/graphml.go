@@ -45,8 +45,8 @@ func fromDeclaredEncoding(data []byte) []byte {
 }
 
 func readGraphML(name, text string) (*graph, error) {
-	if strings.Count(text, "<") > yamlfile.MaxValues {
-		return nil, yamlfile.Line(name, 0).Errorf("", "more than the limit of %d tags", yamlfile.MaxValues)
+	if strings.Count(text, "<")+strings.Count(text, "=") > yamlfile.MaxValues {
+		return nil, yamlfile.Line(name, 0).Errorf("", "more than the limit of %d tags and attributes", yamlfile.MaxValues)
 	}
 	d := xml.NewDecoder(strings.NewReader(text))
 	// The text is UTF-8 by now, whatever it declares.

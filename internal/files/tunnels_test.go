@@ -47,6 +47,11 @@ func TestTunnelKeys(t *testing.T) {
     dag: {no: {H: 3, 01: 0}}
     via: core
     share: group
+    protect: Node
+    disjoint-from: other
+    disjoint: srlg
+    setup-priority: 6
+    hold-priority: 0
   - {name: brief, color: 1, ingress: A, egress: B, junctions: all, bandwidth: 1e11}`)
 	want := []mpte.Tunnel{{
 		Name: "full", Color: 50, Ingresses: []mpte.NodeRef{"no", "01"}, Egresses: []mpte.NodeRef{"H"},
@@ -57,6 +62,7 @@ func TestTunnelKeys(t *testing.T) {
 		JunctionNodes: []mpte.NodeRef{"all"}, Segments: mpte.SegmentsAdjacency, DataPlane: mpte.SRv6, BSIDs: mpte.BSIDGlobal,
 		OnFailure: mpte.OnFailurePartial, DAG: map[mpte.NodeRef]map[mpte.NodeRef]mpte.Weight{"no": {"H": 3, "01": 0}},
 		Via: []mpte.TunnelName{"core"}, Share: "group",
+		Protect: mpte.ProtectNode, DisjointFrom: []mpte.TunnelName{"other"}, Disjoint: mpte.DisjointSRLG, SetupPriority: 1, HoldPriority: mpte.TopPriority,
 	}, {Name: "brief", Color: 1, Ingresses: []mpte.NodeRef{"A"}, Egresses: []mpte.NodeRef{"B"}, Junctions: mpte.JunctionsAll, Bandwidth: 1e11}}
 	equal(t, ts.List, want)
 	equal(t, tunnels(t, string(FormatTunnels(want))).List, want)
@@ -66,7 +72,7 @@ func TestTunnelKeys(t *testing.T) {
 		}
 	}
 	equal(t, ts.Locate("full", "ingresses", "01", errors.New("bad")).Error(), "t:6: ingresses: bad")
-	equal(t, ts.Locate("brief", "", "", errors.New("bad")).Error(), "t:27: bad")
+	equal(t, ts.Locate("brief", "", "", errors.New("bad")).Error(), "t:32: bad")
 }
 
 func TestTunnelErrors(t *testing.T) {

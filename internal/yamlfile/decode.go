@@ -67,6 +67,9 @@ func (n *Node) decodeStruct(v reflect.Value) error {
 			return unknownKey(p.key, l.keys())
 		case given[i] != nil:
 			return p.key.errorf("%q and %q are the same key: keep one", given[i].text, p.key.text)
+		case p.value.null && p.value.text == "" && !isCollection(l.fields[i].typ):
+			// A template's unset variable leaves this, and the default could pass unnoticed.
+			return At{n}.Errorf(p.key.text, "has no value: give one, or leave the key out")
 		}
 		if err := p.value.decode(v.FieldByIndex(l.fields[i].index)); err != nil {
 			return p.key.located(p.key.text, err)
@@ -81,6 +84,14 @@ func (n *Node) decodeStruct(v reflect.Value) error {
 		}
 	}
 	return nil
+}
+
+// isCollection reports whether t holds entries or keys, all of which a file may have commented out.
+func isCollection(t reflect.Type) bool {
+	if t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	return t.Kind() == reflect.Slice || t.Kind() == reflect.Map || t.Kind() == reflect.Struct && len(layoutOf(t).fields) > 0
 }
 
 // isAside reports whether p is there for an editor, or only to hold anchors.

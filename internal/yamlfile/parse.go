@@ -24,21 +24,55 @@ var (
 	errTooLong = fmt.Errorf("keys longer than the limit of %d bytes", maxPath)
 )
 
+// parse bounds the number of tokens by the marks that can start one, as each costs the YAML parser about 1 kB.
 func parse(name, text string) (*Node, error) {
-	marks := 0
-	for _, mark := range []string{",", ": ", ":\n", "[", "{", "- ", "-\n", "? ", " #", "\n#", " &", " *", " !"} {
-		marks += strings.Count(text, mark)
-	}
-	if marks > MaxValues {
+	text = withoutFence(text)
+	if countMarks(text, ",", "[", "{") > MaxValues {
 		return nil, fileError(name, errTooMany)
 	}
-	if json.Valid([]byte(text)) {
-		p := jsonParser{file: &name, text: text, line: 1, tokens: json.NewDecoder(strings.NewReader(text))}
+	if bare := withoutSlashComments(text); json.Valid([]byte(bare)) {
+		p := jsonParser{file: &name, text: bare, line: 1, tokens: json.NewDecoder(strings.NewReader(bare))}
 		p.tokens.UseNumber()
 		return p.value(0)
 	}
+	if countMarks(text, "\n", ",", "[", "]", "{", "}", ":", "- ", "-\t", "?", "#", "&", "*", "!", "|", ">", "%", "@", "`", `"`, "'") > MaxValues {
+		return nil, fileError(name, errTooMany)
+	}
 	p := yamlParser{file: &name, anchors: map[string]*Node{}}
 	return p.documents(text)
+}
+
+func countMarks(text string, marks ...string) (n int) {
+	for _, mark := range marks {
+		n += strings.Count(text, mark)
+	}
+	return n
+}
+
+// withoutFence removes the marks around a block copied from Markdown, and keeps the line numbers.
+func withoutFence(text string) string {
+	const fence = "```"
+	before, rest, _ := strings.Cut(text, fence)
+	_, body, _ := strings.Cut(rest, "\n")
+	if body, closed := strings.CutSuffix(strings.TrimRight(body, " \n"), fence); closed && strings.TrimSpace(before) == "" {
+		return before + "\n" + body
+	}
+	return text
+}
+
+// withoutSlashComments empties the lines that start with //, which editors allow in JSON.
+func withoutSlashComments(text string) string {
+	if !strings.Contains(text, "//") {
+		return text
+	}
+	var b strings.Builder
+	for line := range strings.Lines(text) {
+		if strings.HasPrefix(strings.TrimLeft(line, " \t"), "//") {
+			line = "\n"
+		}
+		b.WriteString(line)
+	}
+	return b.String()
 }
 
 type yamlParser struct {
@@ -303,7 +337,7 @@ func (p *jsonParser) value(depth int) (*Node, error) {
 	n := &Node{file: p.file, line: p.line}
 	switch t {
 	case nil:
-		n.null = true
+		n.null, n.text = true, "~" // unlike the word null, it is never a name
 		return n, nil
 	case json.Delim('['):
 		n.kind = list

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -63,16 +64,19 @@ func schemaOf(t reflect.Type) schema {
 }
 
 // choices lists the values of a small enumeration, whose text reads back as itself.
-func choices(t reflect.Type) []string {
+func choices(t reflect.Type) []any {
 	if t.Kind() != reflect.Uint8 {
 		return nil
 	}
-	var names []string
+	var names []any
 	for i := range uint64(math.MaxUint8) {
 		v, back := reflect.New(t).Elem(), reflect.New(t).Elem()
 		v.SetUint(i)
 		if name := fmt.Sprint(v); setScalar(back, name) == nil && back.Uint() == i {
 			names = append(names, name)
+			if number, err := strconv.Atoi(name); err == nil {
+				names = append(names, number)
+			}
 		}
 	}
 	return names
