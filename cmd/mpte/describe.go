@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -52,10 +54,23 @@ func newDescribeCommand() *cobra.Command {
 	return cmd
 }
 
+// reservationText names the links on which a tunnel's group reserves most.
+func reservationText(s *rollout.Status) string {
+	hops := slices.SortedStableFunc(slices.Values(s.Plan.Hops), func(a, b mpte.Hop) int { return cmp.Compare(rounded(b.Share), rounded(a.Share)) })
+	var links []string
+	for _, h := range hops[:min(len(hops), 3)] {
+		links = append(links, fmt.Sprintf("%s on %s", s.Plan.Bandwidth*mpte.Bandwidth(h.Share), h.Link))
+	}
+	if more := len(hops) - len(links); more > 0 {
+		links = append(links, "no more on "+counted(more, "other link"))
+	}
+	return fmt.Sprintf("%s at setup priority %s, hold priority %s: %s", s.Plan.Bandwidth, s.Tunnel.SetupPriority, s.Tunnel.Holding(), strings.Join(links, ", "))
+}
+
 func printDescription(w io.Writer, s *rollout.Status, why *plan.Explanation, events []*pb.Event) error {
 	_, intent, _ := strings.Cut(string(files.FormatTunnels([]mpte.Tunnel{s.Tunnel})), "- ")
 	t := newTable(w)
-	t.row("Tunnel:", fmt.Sprintf("%s (ID %d, version %d)", s.Tunnel.Name, s.ID, s.Version))
+	t.row("Tunnel:", fmt.Sprintf("%s (ID %d, version %d, revision %d)", s.Tunnel.Name, s.ID, s.Version, s.Revision))
 	t.row("State:", state(s.State))
 	t.row("Intent:", strings.TrimSpace(intent))
 	if s.Failure != nil {
@@ -69,6 +84,9 @@ func printDescription(w io.Writer, s *rollout.Status, why *plan.Explanation, eve
 		t.row("Paths:", saturated(s.Plan.Paths))
 		t.row("Encoding:", fmt.Sprintf("%s, %d lists, stack %d (ingress only: %s lists, stack %d)",
 			counted(ours.Junctions, "junction"), ours.Lists, ours.Depth, saturated(flat.Lists), flat.Depth))
+	}
+	if s.Plan != nil && s.Plan.Bandwidth > 0 {
+		t.row("Reserved:", reservationText(s))
 	}
 	if err := t.flush(); err != nil {
 		return err

@@ -2,9 +2,11 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -54,7 +56,7 @@ func newGetCommand() *cobra.Command {
 			Example: "  mpte get topology\n  mpte get topology -o network > network.yaml", ValidArgsFunction: completeNames("nodes", "links"),
 		}, getTopology, func(m *pb.WatchResponse) bool { return m.GetTopology() || len(m.GetTunnels()) > 0 }, "network"),
 		newLister(&cobra.Command{
-			Use: "peers [ADDRESS]", Aliases: []string{"peer", "neighbors", "neighbours"}, Short: "Show BGP neighbours",
+			Use: "peers [ADDRESS]", Aliases: []string{"peer", "neighbors", "neighbours"}, Short: "Show BGP neighbours, and which controller leads",
 			Example: "  mpte get peers --watch", ValidArgsFunction: cobra.NoFileCompletions,
 		}, getPeers, (*pb.WatchResponse).GetPeers),
 		newEventsCommand(),
@@ -72,7 +74,7 @@ func newLister(cmd *cobra.Command, show func(context.Context, query) error, conc
 		if !*watch {
 			return show(cmd.Context(), q)
 		}
-		return untilInterrupted(cmd.Context(), q.watch(cmd.Context(), show, concerns))
+		return q.watch(cmd.Context(), show, concerns)
 	})
 	return cmd
 }
@@ -87,19 +89,37 @@ func untilInterrupted(ctx context.Context, err error) error {
 	}
 }
 
-func (q query) watch(ctx context.Context, show func(context.Context, query) error, concerns func(*pb.WatchResponse) bool) error {
-	stream, err := q.api.Watch(ctx, &pb.WatchRequest{})
-	if err != nil {
+// follow calls each for the messages of a Watch. Once it has had one it outlasts
+// a restart or a change of leader, after which the next message has All set.
+func (q query) follow(ctx context.Context, req *pb.WatchRequest, each func(*pb.WatchResponse) error) error {
+	var begun bool
+	var neverBegun error
+	err := resume(ctx, func(heard func()) error {
+		stream, err := q.api.Watch(ctx, req)
+		if err == nil {
+			defer stream.Close()
+			for err == nil && stream.Receive() {
+				heard()
+				begun, err = true, each(stream.Msg())
+			}
+			err = cmp.Or(err, stream.Err())
+		}
+		if !begun {
+			neverBegun, err = err, nil
+		}
 		return err
-	}
-	defer stream.Close()
+	})
+	return untilInterrupted(ctx, cmp.Or(neverBegun, err))
+}
+
+func (q query) watch(ctx context.Context, show func(context.Context, query) error, concerns func(*pb.WatchResponse) bool) error {
 	out, remarks, last := q.out, q.remarks, ""
-	for stream.Receive() {
-		if !stream.Msg().GetAll() && !concerns(stream.Msg()) {
-			continue
+	return q.follow(ctx, &pb.WatchRequest{}, func(change *pb.WatchResponse) error {
+		if !change.GetAll() && !concerns(change) {
+			return nil
 		}
 		var notes bytes.Buffer
-		frame := &screen{to: out}
+		frame, start := &screen{to: out}, time.Now()
 		q.out, q.remarks = frame, &notes
 		if err := show(ctx, q); err != nil {
 			return err
@@ -113,10 +133,10 @@ func (q query) watch(ctx context.Context, show func(context.Context, query) erro
 		}
 		select {
 		case <-ctx.Done():
-		case <-time.After(redrawInterval):
+		case <-time.After(max(redrawInterval, time.Since(start))):
 		}
-	}
-	return stream.Err()
+		return nil
+	})
 }
 
 func (q query) separator(w io.Writer, first bool) string {
@@ -198,7 +218,10 @@ func printTunnels(w io.Writer, format string, statuses []rollout.Status, utiliza
 		}
 		note := failureText(s.Failure)
 		if note == "" && len(s.Waiting) > 0 {
-			note = s.Waiting[0]
+			note = "waiting for " + s.Waiting[0]
+		}
+		if i := slices.IndexFunc(s.Policies, func(p rollout.PolicyStatus) bool { return p.Repairing }); i >= 0 {
+			note = joinNotes([]string{fmt.Sprintf("%s is on its backup", s.Policies[i].Headend.Name), note})
 		}
 		t.row(s.Tunnel.Name, state(s.State), s.Tunnel.Color, nameList(s.Tunnel.Ingresses), nameList(s.Tunnel.Egresses),
 			s.Version, saturated(p.Paths), plan.Signalled(p).Junctions, orDash(p.Bandwidth), note)
@@ -224,7 +247,7 @@ func getJunctions(ctx context.Context, q query) error {
 		}
 		bandwidth := mpte.Bandwidth(j.GetBandwidth())
 		views = append(views, junctionView{j.GetTunnels(), viewPolicy(p, bandwidth)})
-		listRows(t, []any{p.Headend.Name, nameList(j.GetTunnels()), p.Version, state(p.State), p.Key.Color, sidText(p.BSID), trafficText(p.Share, bandwidth)}, p.Lists)
+		listRows(t, []any{p.Headend.Name, nameList(j.GetTunnels()), p.Version, policyState(p), p.Key.Color, sidText(p.BSID), trafficText(p.Share, bandwidth)}, p)
 	}
 	if q.format != "table" {
 		return printData(q.out, q.format, map[string][]junctionView{"junctions": views})

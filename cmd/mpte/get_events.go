@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -28,7 +30,7 @@ func newEventsCommand() *cobra.Command {
 		q := query{api: api, out: cmd.OutOrStdout(), format: *format}
 		req := &pb.ListEventsRequest{Tunnel: strings.Join(args, ""), Limit: *limit}
 		if *watch {
-			return untilInterrupted(cmd.Context(), followEvents(cmd.Context(), q, req))
+			return followEvents(cmd.Context(), q, req)
 		}
 		resp, err := api.ListEvents(cmd.Context(), req)
 		if err != nil {
@@ -40,23 +42,21 @@ func newEventsCommand() *cobra.Command {
 }
 
 func followEvents(ctx context.Context, q query, req *pb.ListEventsRequest) error {
-	stream, err := q.api.Watch(ctx, &pb.WatchRequest{Events: req})
-	if err != nil {
-		return err
-	}
-	defer stream.Close()
-	for stream.Receive() {
-		if len(stream.Msg().GetEvents()) == 0 {
-			continue
+	var printed time.Time
+	return q.follow(ctx, &pb.WatchRequest{Events: req}, func(change *pb.WatchResponse) error {
+		events := change.GetEvents()
+		if change.GetAll() {
+			// A new stream starts with what is kept, and another controller numbers that afresh.
+			events = slices.DeleteFunc(events, func(e *pb.Event) bool { return !e.GetTime().AsTime().After(printed) })
 		}
-		if q.format == "yaml" {
+		if len(events) == 0 {
+			return nil
+		}
+		if printed = events[len(events)-1].GetTime().AsTime(); q.format == "yaml" {
 			fmt.Fprintln(q.out, "---")
 		}
-		if err := printEvents(q, stream.Msg().GetEvents()); err != nil {
-			return err
-		}
-	}
-	return stream.Err()
+		return printEvents(q, events)
+	})
 }
 
 func printEvents(q query, events []*pb.Event) error {

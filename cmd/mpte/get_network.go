@@ -21,6 +21,7 @@ type topologyView struct {
 	Affinities map[string]uint32 `json:"affinities,omitempty"`
 	Loads      []messageView     `json:"loads,omitempty"`
 	Drained    []messageView     `json:"drained,omitempty"`
+	Silent     []string          `json:"silent,omitempty"`
 	Problems   []string          `json:"problems,omitempty"`
 }
 
@@ -52,7 +53,7 @@ func getTopology(ctx context.Context, q query) error {
 	m := convert.Topology(t)
 	return printData(q.out, q.format, topologyView{
 		messageViews(m.GetNodes()), messageViews(m.GetLinks()), m.GetAffinities(),
-		messageViews(resp.GetLoads()), messageViews(resp.GetDrained()), resp.GetProblems(),
+		messageViews(resp.GetLoads()), messageViews(resp.GetDrained()), resp.GetSilent(), resp.GetProblems(),
 	})
 }
 
@@ -79,6 +80,8 @@ func printTopology(q query, t *mpte.Topology, resp *pb.GetTopologyResponse) erro
 		switch {
 		case unusable != "":
 			return "unusable"
+		case e.Link != "" && slices.Contains(resp.GetSilent(), string(e.Link)):
+			return "silent"
 		case slices.Contains(drained, e):
 			return "drained"
 		}
@@ -101,7 +104,7 @@ func printTopology(q query, t *mpte.Topology, resp *pb.GetTopologyResponse) erro
 		loads[mpte.LinkID{Name: mpte.LinkName(l.GetLink()), From: mpte.NodeID(l.GetFrom())}] = mpte.Bandwidth(l.GetBandwidth())
 	}
 	fmt.Fprintln(q.out)
-	table = newTable(q.out, "LINK", "STATE", "FROM", "TO", "METRIC", "TE", "DELAY", "BANDWIDTH", "LOAD", "ADJ-SID", "NOTE")
+	table = newTable(q.out, "LINK", "STATE", "FROM", "TO", "METRIC", "TE", "DELAY", "BANDWIDTH", "RESERVED", "ADJ-SID", "NOTE")
 	for _, l := range t.Links() {
 		load := orDash(loads[l.ID()])
 		if loads[l.ID()] > 0 && l.Bandwidth > 0 {
@@ -163,7 +166,11 @@ func getPeers(ctx context.Context, q query) error {
 		}
 	}
 	if q.format != "table" {
-		return printData(q.out, q.format, map[string][]messageView{"peers": messageViews(peers)})
+		return printData(q.out, q.format, struct {
+			Peers       []messageView `json:"peers"`
+			Controllers []messageView `json:"controllers,omitempty"`
+			StoreFault  string        `json:"storeFault,omitempty"`
+		}{messageViews(peers), messageViews(resp.GetControllers()), resp.GetStoreFault()})
 	}
 	t := newTable(q.out, "PEER", "AS", "ROUTER ID", "STATE", "SINCE", "FEED", "RECEIVED", "SENT", "FAMILIES", "LAST ERROR")
 	for _, p := range peers {
@@ -173,6 +180,31 @@ func getPeers(ctx context.Context, q query) error {
 		}
 		t.row(p.GetAddress(), p.GetAsn(), orDash(p.GetRouterId()), state(p.GetState()), since, state(p.GetFeed()),
 			p.GetReceived(), p.GetSent(), orDash(strings.Join(p.GetFamilies(), ",")), p.GetLastError())
+	}
+	if err := t.flush(); err != nil {
+		return err
+	}
+	return printControllers(q, resp)
+}
+
+func printControllers(q query, resp *pb.ListPeersResponse) error {
+	if fault := resp.GetStoreFault(); fault != "" {
+		printLine(q.remarks, "This controller cannot reach the shared state: %s", fault)
+	}
+	if len(resp.GetControllers()) == 0 {
+		return nil
+	}
+	fmt.Fprintln(q.out)
+	t := newTable(q.out, "CONTROLLER", "ROLE", "API", "NOTE")
+	for _, c := range resp.GetControllers() {
+		var notes []string
+		if c.GetSelf() {
+			notes = append(notes, "this one")
+		}
+		if !c.GetReady() && c.GetRole() != "absent" {
+			notes = append(notes, "not ready: it lacks a topology or a session")
+		}
+		t.row(c.GetRouterId(), state(c.GetRole()), orDash(c.GetApi()), joinNotes(notes))
 	}
 	return t.flush()
 }

@@ -7,9 +7,10 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"unicode/utf8"
+	"unicode"
 
 	"golang.org/x/term"
+	"golang.org/x/text/width"
 )
 
 // safe returns s with every character that could steer a terminal written as an escape.
@@ -53,9 +54,10 @@ type state string
 const green, yellow, red, bold = "32", "33", "31", "1"
 
 var stateColors = map[state]string{
-	"up": green, "established": green, "live": green,
+	"up": green, "established": green, "live": green, "leader": green,
 	"assumed": yellow, "installing": yellow, "updating": yellow, "degraded": yellow, "drained": yellow, "stale": yellow, "warning": yellow,
-	"down": red, "failed": red, "error": red, "unusable": red,
+	"repairing": yellow, "backup, in use": yellow,
+	"down": red, "failed": red, "error": red, "unusable": red, "silent": red, "absent": red, "backup, down": red,
 }
 
 type cell struct{ text, style string }
@@ -93,7 +95,7 @@ func (t *table) flush() error {
 			if i == len(widths) {
 				widths = append(widths, 0)
 			}
-			widths[i] = max(widths[i], utf8.RuneCountInString(c.text))
+			widths[i] = max(widths[i], columns(c.text))
 		}
 	}
 	w, colored := bufio.NewWriter(t.w), isTerminal(t.w) && os.Getenv("NO_COLOR") == ""
@@ -105,12 +107,26 @@ func (t *table) flush() error {
 			} else {
 				line.WriteString(c.text)
 			}
-			line.WriteString(strings.Repeat(" ", widths[i]-utf8.RuneCountInString(c.text)+2))
+			line.WriteString(strings.Repeat(" ", widths[i]-columns(c.text)+2))
 		}
 		fmt.Fprintln(w, strings.TrimRight(line.String(), " "))
 	}
 	t.rows = nil
 	return w.Flush()
+}
+
+// columns is how wide a terminal shows s.
+func columns(s string) (n int) {
+	for _, r := range s {
+		switch kind := width.LookupRune(r).Kind(); {
+		case unicode.Is(unicode.Mn, r):
+		case kind == width.EastAsianWide || kind == width.EastAsianFullwidth:
+			n += 2
+		default:
+			n++
+		}
+	}
+	return n
 }
 
 func formatShare(share float64) string {

@@ -18,24 +18,26 @@ type tunnelsView struct {
 }
 
 type tunnelView struct {
-	Name      mpte.TunnelName `json:"name"`
-	State     rollout.State   `json:"state"`
-	Version   rollout.Version `json:"version"`
-	Paths     uint64          `json:"paths"`
-	Error     string          `json:"error,omitempty"`
-	Change    rollout.Change  `json:"change,omitempty"`
-	Color     mpte.Color      `json:"color"`
-	Ingresses []mpte.NodeRef  `json:"ingresses"`
-	Egresses  []mpte.NodeRef  `json:"egresses"`
-	Installed bool            `json:"installed"`
-	Waiting   []string        `json:"waiting,omitempty"`
-	Policies  []policyView    `json:"policies"`
+	Name      mpte.TunnelName  `json:"name"`
+	State     rollout.State    `json:"state"`
+	Version   rollout.Version  `json:"version"`
+	Paths     uint64           `json:"paths"`
+	Error     string           `json:"error,omitempty"`
+	Change    rollout.Change   `json:"change,omitempty"`
+	Color     mpte.Color       `json:"color"`
+	Ingresses []mpte.NodeRef   `json:"ingresses"`
+	Egresses  []mpte.NodeRef   `json:"egresses"`
+	Installed bool             `json:"installed"`
+	Revision  rollout.Revision `json:"revision,omitempty"`
+	Waiting   []string         `json:"waiting,omitempty"`
+	Policies  []policyView     `json:"policies"`
 
 	Bandwidth   mpte.Bandwidth `json:"bandwidth"`
 	Hops        []hopView      `json:"hops,omitempty"`
 	Signalled   *encodingView  `json:"signalled,omitempty"`
 	IngressOnly *encodingView  `json:"ingressOnly,omitempty"`
 	WeakPoints  []string       `json:"singlePointsOfFailure,omitempty"`
+	Repairs     *repairsView   `json:"repairs,omitempty"`
 	Notes       []string       `json:"notes,omitempty"`
 
 	Impact      *impactView  `json:"impact,omitempty"`
@@ -50,6 +52,8 @@ type policyView struct {
 	Endpoint    string          `json:"endpoint"`
 	BSID        sidView         `json:"bsid"`
 	Lists       []listView      `json:"lists"`
+	Backups     []listView      `json:"backups,omitempty"`
+	Repairing   bool            `json:"repairing,omitempty"`
 	State       rollout.State   `json:"state"`
 	Reason      string          `json:"reason,omitempty"`
 	Version     rollout.Version `json:"version"`
@@ -77,6 +81,17 @@ type encodingView struct {
 	Junctions int    `json:"junctions"`
 	Lists     uint64 `json:"lists"`
 	Depth     int    `json:"depth"`
+}
+
+type repairsView struct {
+	Links tallyView `json:"links"`
+	Nodes tallyView `json:"nodes"`
+}
+
+type tallyView struct {
+	Failures int `json:"failures"`
+	Local    int `json:"local"`
+	Upstream int `json:"upstream"`
 }
 
 type impactView struct {
@@ -107,11 +122,13 @@ func viewTunnel(s *rollout.Status) tunnelView {
 	v := tunnelView{
 		Name: s.Tunnel.Name, State: s.State, Version: s.Version, Error: failureText(s.Failure), Change: s.Change,
 		Color: s.Tunnel.Color, Ingresses: s.Tunnel.Ingresses, Egresses: s.Tunnel.Egresses,
-		Installed: s.Installed, Waiting: s.Waiting, Policies: []policyView{},
+		Installed: s.Installed, Revision: s.Revision, Waiting: s.Waiting, Policies: []policyView{},
 	}
 	if p := s.Plan; p != nil {
 		v.Paths, v.Bandwidth, v.Notes = p.Paths, p.Bandwidth, p.Notes
 		v.Signalled, v.IngressOnly = viewEncoding(plan.Signalled(p)), viewEncoding(plan.IngressOnly(p))
+		repairs := plan.Repairs(p)
+		v.Repairs = &repairsView{tallyView(repairs.Links), tallyView(repairs.Nodes)}
 		for _, h := range p.Hops {
 			v.Hops = append(v.Hops, hopView{h.Link, h.From, h.To, rounded(h.Share)})
 		}
@@ -128,12 +145,16 @@ func viewTunnel(s *rollout.Status) tunnelView {
 func viewEncoding(e plan.Encoding) *encodingView { return &encodingView{e.Junctions, e.Lists, e.Depth} }
 
 func viewPolicy(p rollout.PolicyStatus, bandwidth mpte.Bandwidth) policyView {
-	v := policyView{
+	return policyView{
 		Node: p.Headend.Name, Role: p.Role, Color: p.Key.Color, Endpoint: p.Key.Endpoint.String(), BSID: sidView(p.BSID),
-		Lists: []listView{}, State: p.State, Reason: p.Reason, Version: p.Version,
+		Lists: viewLists(p.Lists), Backups: viewLists(p.Backups), Repairing: p.Repairing, State: p.State, Reason: p.Reason, Version: p.Version,
 		Share: rounded(p.Share), Bandwidth: mpte.Bandwidth(math.Round(float64(bandwidth))), WeightError: rounded(p.WeightError),
 	}
-	for _, l := range p.Lists {
+}
+
+func viewLists(lists []rollout.ListStatus) []listView {
+	views := []listView{}
+	for _, l := range lists {
 		list := listView{Weight: l.Weight, To: l.To, Down: l.Down}
 		into := &list.Labels
 		if len(l.Segments) > 0 && l.Segments[0].SID.IsSRv6() {
@@ -142,9 +163,9 @@ func viewPolicy(p rollout.PolicyStatus, bandwidth mpte.Bandwidth) policyView {
 		for _, sid := range signalledSIDs(l) {
 			*into = append(*into, sidView(sid))
 		}
-		v.Lists = append(v.Lists, list)
+		views = append(views, list)
 	}
-	return v
+	return views
 }
 
 // signalledSIDs ends with the zero SID where the next node has yet to choose its BSID.

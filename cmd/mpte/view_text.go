@@ -71,9 +71,9 @@ func printPolicies(w io.Writer, s *rollout.Status, live bool) error {
 	for _, p := range slices.Backward(s.Policies) {
 		lead := []any{p.Headend.Name, p.Role, p.Key.Color, sidText(p.BSID), trafficText(p.Share, total*mpte.Bandwidth(p.Share))}
 		if live {
-			lead = slices.Insert(lead, 2, any(p.Version), any(state(p.State)))
+			lead = slices.Insert(lead, 2, any(p.Version), any(policyState(p)))
 		}
-		listRows(t, lead, p.Lists)
+		listRows(t, lead, p)
 		if p.Reason != "" {
 			remarks = append(remarks, fmt.Sprintf("%s: %s", p.Headend.Name, p.Reason))
 		}
@@ -87,6 +87,7 @@ func printPolicies(w io.Writer, s *rollout.Status, live bool) error {
 	if s.Plan != nil {
 		remarks = append(remarks, s.Plan.Notes...)
 		remarks = append(remarks, "Single points of failure: "+cmp.Or(joinAll(plan.SinglePointsOfFailure(s.Plan), ", "), "none"))
+		remarks = append(remarks, "With no controller, "+plan.Repairs(s.Plan).String())
 	}
 	for _, remark := range remarks {
 		printLine(w, "%s", remark)
@@ -94,17 +95,35 @@ func printPolicies(w io.Writer, s *rollout.Status, live bool) error {
 	return nil
 }
 
-// listRows adds a row for each list, with lead on the first only.
-func listRows(t *table, lead []any, lists []rollout.ListStatus) {
-	if len(lists) == 0 {
+func policyState(p rollout.PolicyStatus) state {
+	if p.Repairing {
+		return "repairing"
+	}
+	return state(p.State)
+}
+
+// listRows adds a row for each list and backup, with lead on the first only.
+func listRows(t *table, lead []any, p rollout.PolicyStatus) {
+	if len(p.Lists) == 0 {
 		t.row(lead...)
 	}
-	for _, l := range lists {
+	for i, l := range slices.Concat(p.Lists, p.Backups) {
+		var use state
+		switch backup := i >= len(p.Lists); {
+		case backup && l.Down:
+			use = "backup, down"
+		case backup && p.Repairing:
+			use = "backup, in use"
+		case backup:
+			use = "backup"
+		case l.Down:
+			use = "down"
+		}
 		var sids []string
 		for _, sid := range signalledSIDs(l) {
 			sids = append(sids, sidText(sid))
 		}
-		t.row(append(lead, l.Weight, strings.Join(sids, " "), listMeaning(l))...)
+		t.row(append(lead, l.Weight, strings.Join(sids, " "), listMeaning(l), use)...)
 		lead = slices.Repeat([]any{""}, len(lead))
 	}
 }
@@ -124,9 +143,6 @@ func listMeaning(l rollout.ListStatus) string {
 		words = append(words, fmt.Sprintf("BSID of %s at %s", l.Via, l.To))
 	case l.Junction:
 		words = append(words, "BSID "+string(l.To))
-	}
-	if l.Down {
-		return strings.Join(words, ", ") + " (down)"
 	}
 	return strings.Join(words, ", ")
 }

@@ -85,6 +85,9 @@ func (s Shape) LayOut(gap float64) (*Layout, error) {
 		SetGraph(dagro.Attrs{"rankdir": "LR", "nodesep": 24, "edgesep": 10, "ranksep": gap, "acyclicer": "greedy"})
 	nodes, edges := make([]dagro.Attrs, len(s.Nodes)), make([]dagro.Attrs, len(s.Arcs))
 	for i, size := range s.Nodes {
+		if size.X <= 0 || size.Y <= 0 {
+			return nil, fmt.Errorf("node %d has no size", i)
+		}
 		nodes[i] = dagro.Attrs{"width": size.X, "height": size.Y}
 		d.SetNode(strconv.Itoa(i), nodes[i])
 	}

@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// maxBodyBytes holds a file of some 10,000 tunnels. Parsing takes many times its size in memory.
-	maxBodyBytes = 2 << 20
+	// maxBodyBytes holds a file of some 2,000 tunnels. The worst YAML takes a thousand times its size to parse.
+	maxBodyBytes = 256 << 10
 	// maxArcs bounds the time of a layout. The page shows a larger DAG on the map.
 	maxArcs = 400
 	nodeGap = 44
@@ -33,7 +33,7 @@ type helper func(request []byte) (response []byte, err error)
 func (h helper) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		err = fmt.Errorf("the page takes at most %d MiB: use mpte apply --dry-run", maxBodyBytes>>20)
+		err = fmt.Errorf("the page takes at most %d KiB: use mpte apply --dry-run", maxBodyBytes>>10)
 	}
 	if err == nil {
 		select {

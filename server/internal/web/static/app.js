@@ -102,14 +102,16 @@ function askForToken() {
 }
 
 function showStatus() {
-  const {leadership, paused} = network;
+  const {controllers, storeFault, paused} = network;
+  const self = controllers.find((c) => c.self), leader = controllers.find((c) => c.role === 'leader');
   document.body.classList.toggle('stale', Boolean(offline || failure));
   show(byId('status'),
-    leadership && h('span', leadership),
+    self && [h('span', self.routerId), badge(self.role), self !== leader && h('span', leader ? `${leader.routerId} leads` : 'no controller leads')],
     badge(offline ? 'offline' : failure ? 'stale' : 'live'),
     signedIn() && h('button', {'data-leave': true}, 'Sign out'));
   show(byId('alerts'),
     (offline || failure) && notice('bad', offline || failure, ' What is shown may be out of date. Trying again.'),
+    storeFault && notice('bad', `This controller cannot reach the shared state: ${storeFault}`),
     paused && !offline && notice('warn', `The controller is changing nothing: ${paused}`));
 }
 

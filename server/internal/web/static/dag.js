@@ -1,4 +1,4 @@
-// Draws DAGs. Those shown together share one layout, so that a node is in the same place in each.
+// Draws DAGs, which the controller lays out.
 
 import {helper} from './api.js';
 import {empty, h, legend, plain, toneOf} from './dom.js';
@@ -6,55 +6,51 @@ import {percent, shortened, textWidth} from './format.js';
 
 const mostEdges = 400; // as in helpers.go
 const nodeHeight = 40;
-const labelSize = {x: 58, y: 18};
+const labelSize = {x: 66, y: 18};
 const pad = 10;
-const leastScale = 0.6;
-
-export const dagLegend = () => legend({
-  ingress: 'ingress', junction: 'junction', transit: 'transit', egress: 'egress',
-  path: 'weight · share', planned: 'not yet sent', backup: 'backup', repair: 'backup in use', lost: 'down',
-});
+const leastScale = 0.7;
+const keptLayouts = 16;
 
 const title = (node) => shortened(plain(node.name));
 const subtitle = ({policies, role, via}) => (policies.length ? policies.map((p) => (p.repairing ? 'repairing' : p.state)).join(' / ') : via ? `via ${shortened(via, 14)}` : role);
-const nodeWidth = (name) => Math.max(72, textWidth(title({name}), '600 13px') + 22);
+const nodeWidth = (node) => Math.max(node.policies.length > 1 || node.via ? 124 : 72, textWidth(title(node), '600 13px') + 22);
 
-let last = {};
+const layouts = new Map(); // the latest few, by shape
 
-async function layOut(names, edges) {
-  const index = new Map(names.map((name, i) => [name, i]));
+async function layOut(nodes, edges) {
+  const index = new Map(nodes.map((node, i) => [node.name, i]));
   const shape = {
-    nodes: names.map((name) => ({x: nodeWidth(name), y: nodeHeight})),
-    edges: edges.map((e) => ({from: index.get(e.from), to: index.get(e.to), label: e.standby ? {x: 1, y: 1} : labelSize, slight: e.standby})),
+    nodes: nodes.map((node) => ({x: nodeWidth(node), y: nodeHeight})),
+    edges: edges.map((e) => ({from: index.get(e.from), to: index.get(e.to), label: e.kind === 'backup' ? {x: 1, y: 1} : labelSize, slight: e.kind === 'backup'})),
   };
   const key = JSON.stringify(shape);
-  if (last.key !== key) last = {key, layout: await helper('layout', shape)};
-  return last.layout;
+  if (!layouts.has(key)) {
+    if (layouts.size >= keptLayouts) layouts.delete(layouts.keys().next().value);
+    layouts.set(key, await helper('layout', shape));
+  }
+  return layouts.get(key);
 }
 
-// drawings returns an element for each of graphs, and whether they are too wide to stand side by side.
-export async function drawings(graphs, {backups}) {
-  const shown = (graph) => [...graph.edges.values()].filter((e) => backups || e.kind !== 'backup');
-  const union = new Map();
-  for (const e of graphs.flatMap(shown)) {
-    union.set(e.key, {...e, standby: ['backup', 'repair'].includes(e.kind) && union.get(e.key)?.standby !== false});
-  }
-  if (union.size > mostEdges) {
-    return {wide: true, elements: graphs.map((g) => empty(`Its ${shown(g).length} links are easier to read on the map below.`))};
-  }
-  const edges = [...union.keys()].sort().map((key) => union.get(key));
-  const names = [...new Set(edges.flatMap((e) => [e.from, e.to]))].sort();
-  const layout = await layOut(names, edges);
-  const width = layout.size.x + 2 * pad, height = layout.size.y + 2 * pad;
-  const elements = graphs.map((graph) => {
-    const own = edges.map((e, i) => ({edge: graph.edges.get(e.key), i})).filter(({edge}) => edge && (backups || edge.kind !== 'backup'));
-    const drawing = h('svg.dag', {viewBox: `${-pad} ${-pad} ${width} ${height}`, role: 'img', 'aria-label': 'DAG', 'data-width': width},
-      own.map(({edge, i}) => drawEdge(edge, layout.routes[i])),
-      own.map(({edge, i}) => drawLabel(edge, layout.labels[i])),
-      names.map((name, i) => drawNode(graph.nodes.get(name) ?? {name, role: 'absent', policies: []}, layout.nodes[i])));
-    return h('div.scroll', drawing);
-  });
-  return {wide: width > 760, elements};
+// panes draws graphs to one scale, side by side if they are narrow. headings has one for each.
+export async function panes(graphs, headings, {backups}) {
+  const drawn = await Promise.all(graphs.map(async (graph) => {
+    const edges = [...graph.edges.keys()].sort().map((key) => graph.edges.get(key)).filter((e) => backups || e.kind !== 'backup');
+    const nodes = [...new Set(edges.flatMap((e) => [e.from, e.to]))].sort().map((name) => graph.nodes.get(name));
+    return {nodes, edges, layout: edges.length <= mostEdges && await layOut(nodes, edges)};
+  }));
+  const width = Math.max(...drawn.map(({layout}) => (layout ? layout.size.x : 0))) + 2 * pad;
+  const drawing = ({nodes, edges, layout}) => h('div.scroll',
+    h('svg.dag', {viewBox: `${layout.size.x + pad - width} ${-pad} ${width} ${layout.size.y + 2 * pad}`, role: 'img', 'aria-label': 'DAG', 'data-width': width},
+      edges.map((edge, i) => drawEdge(edge, layout.routes[i])),
+      edges.map((edge, i) => drawLabel(edge, layout.labels[i])),
+      nodes.map((node, i) => drawNode(node, layout.nodes[i]))));
+  return [
+    h('div.panes', {class: width > 640 && 'wide'}, drawn.map((d, i) => h('div.pane', h('h3', headings[i]), d.layout ? drawing(d) : empty(`Its ${d.edges.length} links are too many to draw here.`)))),
+    legend({
+      ingress: 'ingress', junction: 'junction', transit: 'transit', egress: 'egress',
+      path: 'weight · share', planned: 'not yet sent', backup: 'backup', repair: 'backup in use', lost: 'down',
+    }),
+  ];
 }
 
 // fit lets the drawings under root shrink until their text is small, and then scroll.
@@ -66,14 +62,14 @@ export function fit(root) {
 }
 
 function drawNode(node, {x, y}) {
-  const width = nodeWidth(node.name), states = node.policies.map((p) => toneOf(p.repairing ? 'repairing' : p.state));
+  const width = nodeWidth(node), states = node.policies.map((p) => toneOf(p.repairing ? 'repairing' : p.state));
   const tone = ['bad', 'warn', 'busy', 'quiet', 'good'].find((t) => states.includes(t));
   const facts = node.policies.map((p) => `\n${p.role}, BSID ${p.srv6Bsid || p.bsid || 'not chosen'}: ${p.state}${p.reason && `, ${p.reason}`}`);
   return h('g.box', {class: [node.role, tone && `is-${tone}`], transform: `translate(${x} ${y})`, 'data-node': node.name},
     h('title', node.name, facts),
     h('rect', {x: -width / 2, y: -nodeHeight / 2, width, height: nodeHeight, rx: 8}),
-    h('text', {y: node.role === 'absent' ? 0 : -7}, title(node)),
-    node.role !== 'absent' && h('text.state', {y: 9, class: tone}, subtitle(node)));
+    h('text', {y: -7}, title(node)),
+    h('text.state', {y: 9, class: tone}, subtitle(node)));
 }
 
 export const edgeWidth = (edge) => 1.4 + 6 * Math.min(1, edge.share);

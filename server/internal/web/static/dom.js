@@ -72,8 +72,8 @@ export const legend = (entries) => h('div.legend', Object.entries(entries).map((
 const tones = {
   good: ['up', 'established', 'live', 'leader', 'installed', 'confirmed', 'create'],
   busy: ['installing', 'updating', 'loading', 'started', 'sent', 'applied', 'in-place', 'make-before-break'],
-  warn: ['assumed', 'degraded', 'drained', 'stale', 'warning', 'standby', 'retried', 'pruned', 'drift', 'repairing', 'in use'],
-  bad: ['down', 'failed', 'error', 'unusable', 'lost', 'rolled-back', 'offline'],
+  warn: ['assumed', 'degraded', 'drained', 'stale', 'warning', 'standby', 'retried', 'pruned', 'preempted', 'drift', 'repairing', 'in use'],
+  bad: ['down', 'failed', 'error', 'unusable', 'silent', 'lost', 'absent', 'rolled-back', 'offline'],
 };
 
 export const toneOf = (state) => Object.keys(tones).find((tone) => tones[tone].includes(state)) ?? 'quiet';

@@ -11,11 +11,12 @@ export const network = {
   states: {}, // how many tunnels are in each
   problems: [],
   paused: '',
-  leadership: '',
+  controllers: [], // none if this one is alone
+  storeFault: '',
 };
 
 // learn keeps what has left the topology, as lost, so that a failure shows instead of vanishing.
-export function learn({topology, loads, drained, problems, paused}, {peers}) {
+export function learn({topology, loads, drained, silent, problems, paused}, {peers, controllers, storeFault}) {
   const known = network.nodes.size + network.links.size;
   for (const element of [...network.nodes.values(), ...network.links.values()]) {
     Object.assign(element, {state: 'lost', load: 0, utilization: 0});
@@ -25,13 +26,13 @@ export function learn({topology, loads, drained, problems, paused}, {peers}) {
     network.nodes.set(node.name, {...node, state: stateOf(node, 'node')});
   }
   for (const link of topology?.links ?? []) {
-    network.links.set(hopKey(link.name, link.from), {...link, state: stateOf(link, 'link'), load: 0, utilization: 0});
+    network.links.set(hopKey(link.name, link.from), {...link, state: silent.includes(link.name) ? 'silent' : stateOf(link, 'link'), load: 0, utilization: 0});
   }
   for (const {link, from, bandwidth, utilization} of loads) {
     Object.assign(network.links.get(hopKey(link, from)) ?? {}, {load: bandwidth, utilization});
   }
   if (network.nodes.size + network.links.size > known) network.shape++;
-  Object.assign(network, {peers, problems, paused});
+  Object.assign(network, {peers, controllers, storeFault, problems, paused});
 }
 
 export function forgetLost() {

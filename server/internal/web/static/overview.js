@@ -19,7 +19,7 @@ export function networkView() {
     const match = network.nodes.get(find.value) ?? matches[0];
     if (find.value && match) location.hash = address('node', match.name);
   });
-  const element = h('div.stack', top, card(['Topology', h('small', 'load is what tunnels plan to send'), forget, find, choices], map.element, legend(loadLegend)), below);
+  const element = h('div.stack', top, card(['Topology', h('small', 'each half of a link shows what is reserved in the direction that leaves its node'), forget, find, choices], map.element, legend(loadLegend)), below);
   let findings = [];
 
   const draw = () => {
@@ -32,6 +32,7 @@ export function networkView() {
     show(below, h('div.columns',
       card('Busiest links', notable.length ? linkTable(notable.slice(0, shownRows)) : empty('No tunnel has a bandwidth.')),
       card('Latest events', eventTable(network.events.slice(-shownRows)))),
+    network.controllers.length > 0 && card('Controllers', controllerTable(network.controllers)),
     card('BGP peers', peerTable(network.peers)),
     network.problems.length > 0 && card('Received and not used', network.problems.slice(0, 50).map((text) => h('p', text))));
     map.draw();
@@ -69,7 +70,7 @@ const finding = ({severity, subject, problem, remedy}) => notice(severity === 'e
 function linkTable(links) {
   const bar = (l) => h('svg.bar', {viewBox: '0 0 100 8', preserveAspectRatio: 'none'},
     h('rect.track', {width: 100, height: 8}), h('rect', {width: Math.min(100, 100 * l.utilization), height: 8, class: loadClass(l)}));
-  return table(['From', 'To', '#Metric', '#Load', 'Utilisation'], links.map((l) => h('tr', {title: l.name},
+  return table(['From', 'To', '#Metric', '#Reserved', 'Utilisation'], links.map((l) => h('tr', {title: l.name},
     h('td', link('node', l.from)), h('td', link('node', l.to)), h('td.num', l.metric),
     h('td.num', rate(l.load), l.bandwidth > 0 && h('span.muted', ` / ${rate(l.bandwidth)}`)),
     h('td.whole', l.state !== 'up' ? [badge(l.state), ' ', l.unusable] : l.bandwidth > 0 ? [bar(l), percent(l.utilization)] : '–'))));
@@ -80,6 +81,11 @@ function peerTable(peers) {
   return table(['Address', '#AS', 'State', 'Topology feed', '#Received', '#Sent', 'Families', 'Last error'], downFirst.map((p) => h('tr',
     h('td', p.address), h('td.num', p.asn), h('td', badge(p.state)), h('td', badge(p.feed)),
     h('td.num', count(p.received)), h('td.num', count(p.sent)), h('td', p.families.join(', ')), h('td', p.lastError))));
+}
+
+function controllerTable(controllers) {
+  return table(['Router ID', 'Role', 'API', 'Ready to lead'], controllers.map((c) => h('tr',
+    h('td', c.routerId, c.self && h('span.muted', ' (this one)')), h('td', badge(c.role)), h('td', c.api), h('td', c.ready ? 'yes' : 'no'))));
 }
 
 export function nodeView(name) {

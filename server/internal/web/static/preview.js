@@ -1,7 +1,7 @@
 // A tunnels file, what it would change, and a button that applies exactly that.
 
 import {call, helper} from './api.js';
-import {dagLegend, drawings, fit} from './dag.js';
+import {fit, panes} from './dag.js';
 import {address, badge, card, figure, h, notice, onAction, show, table} from './dom.js';
 import {count, counted, paths, percent} from './format.js';
 import {network} from './network.js';
@@ -42,7 +42,7 @@ export function previewView(name) {
     apply: () => attempt(async () => {
       const {tunnels, result} = previewed;
       show(outcome, notice('busy', 'Applying…'));
-      await call('Apply', {tunnels, ...pinnedTo(result)});
+      await call('Apply', {tunnels, precondition: result.precondition});
       draft = '';
       location.hash = tunnels.length === 1 ? address('tunnel', tunnels[0].name) : '#/events';
     }),
@@ -64,15 +64,14 @@ export function previewView(name) {
   };
 }
 
-const pinnedTo = () => ({});
-
-async function report({tunnels, maxUtilization}, chosen) {
+async function report({tunnels, maxUtilization, preempted}, chosen) {
   const failed = tunnels.filter((t) => t.failure), changed = tunnels.filter((t) => !t.failure && t.change !== 'none');
   const peak = [...network.links.values()].reduce((most, l) => Math.max(most, l.utilization), 0);
   const listed = [...new Set([...failed, ...changed, ...tunnels])].slice(0, shownTunnels);
   return [
     h('div.figures', figure('would change', count(changed.length)), figure('cannot be computed', count(failed.length), failed.length > 0 && 'bad'),
       figure('busiest link', maxUtilization || peak ? `${percent(peak)} → ${percent(maxUtilization)}` : '–', maxUtilization >= 0.9 && 'bad')),
+    Object.entries(preempted).slice(0, shownTunnels).map(([loser, winner]) => notice('warn', `${loser} would give up its bandwidth to ${winner}.`)),
     card(['Changes', listed.length < tunnels.length && h('small', `the first ${listed.length} of ${count(tunnels.length)}`),
       h('button.primary', {'data-apply': true, disabled: failed.length > 0}, `Apply ${counted(tunnels.length, 'tunnel')}`)],
     table(['Tunnel', 'Change', '#Paths', '#Policies', ''], listed.map((t) => h('tr',
@@ -88,10 +87,8 @@ async function comparison(planned) {
   for (const edge of after[0].edges.values()) {
     if (edge.kind === 'planned' && now[0]?.edges.get(edge.key)?.kind === 'path') edge.kind = 'path';
   }
-  const {elements, wide} = await drawings([...now, ...after], {backups: false});
-  const titles = now.length ? ['Now', 'After'] : ['After'];
   return [
-    card(planned.name, h('div.panes', {class: wide && 'wide'}, elements.map((drawing, i) => h('div.pane', h('h3', titles[i]), drawing))), dagLegend()),
+    card(planned.name, await panes([...now, ...after], now.length ? ['Now', 'After'] : ['After'], {backups: false})),
     card('Policies that would be sent', policyTable(planned, after)),
   ];
 }

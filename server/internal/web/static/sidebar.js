@@ -52,7 +52,7 @@ export function sidebar(refresh) {
       const first = (tokens.length - 1) * pageSize;
       const page = await call('ListTunnels', {search: search.value.trim(), state, node, brief: true, pageSize, pageToken: tokens.at(-1)});
       next = page.nextPageToken;
-      network.states = page.states ?? {};
+      network.states = page.states;
       const counts = Object.entries({...(state && {[state]: 0}), ...network.states}).filter(([name, n]) => n > 0 || name === state);
       show(byId('filters'), counts.sort().map(filter),
         node && h('button.badge.busy', {'data-anywhere': true, 'aria-pressed': 'true', title: 'Show the tunnels of every node'}, `through ${node} ×`));

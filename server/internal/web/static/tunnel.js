@@ -1,7 +1,7 @@
 // One tunnel: its DAG in each version, its policies, its place in the network and its events.
 
 import {call, helper} from './api.js';
-import {dagLegend, drawings, edgeClass, edgeWidth, fit} from './dag.js';
+import {edgeClass, edgeWidth, fit, panes} from './dag.js';
 import {address, badge, card, h, link, notice, onAction, show, table} from './dom.js';
 import {eventTable} from './events.js';
 import {counted, names, paths, percent, rate} from './format.js';
@@ -16,10 +16,11 @@ export function tunnelView(name) {
   const map = topologyMap(), top = h('div.stack'), events = h('div'), below = h('div.stack');
   const middle = h('div.columns', {hidden: true}, card('In the network', map.element), card('Events', events));
   const element = h('div.stack', top, middle, below);
+  const entries = new Map();
   let latest;
 
   const draw = async () => {
-    const {tunnel: status, explanation, events: history, intent} = latest, all = versions(status);
+    const {tunnel: status, explanation, events: history, intent} = latest, all = versions(status, entries);
     show(top, heading(status), all.length > 0 && await dagCard(status, all), notices(status));
     fit(top);
     show(events, eventTable(history, {tunnels: false}));
@@ -78,15 +79,13 @@ function stage(status, {number, switched, ingresses}) {
 }
 
 async function dagCard(status, all) {
-  const {elements, wide} = await drawings(all, {backups});
-  const panes = all.map((version, i) => {
+  const headings = all.map((version) => {
     const [tone, text] = stage(status, version);
-    return h('div.pane', {'data-version': version.number},
-      h('h3', `Version ${version.number}`, version.color && h('small', `colour ${version.color}`), all.length > 1 && h('span.badge', {class: tone}, text)), elements[i]);
+    return [`Version ${version.number}`, version.color && h('small', `colour ${version.color}`), all.length > 1 && h('span.badge', {class: tone}, text)];
   });
-  const protectable = status.policies.some((p) => p.backups?.length > 0);
+  const protectable = status.policies.some((p) => p.backups.length > 0);
   return card([all.length > 1 ? 'Make-before-break' : 'DAG', protectable && h('button', {'data-backups': true, 'aria-pressed': String(backups)}, 'Draw backups')],
-    h('div.panes', {class: wide && 'wide'}, panes), dagLegend());
+    await panes(all, headings, {backups}));
 }
 
 // focusOn marks the versions on the map, the newest on top.
@@ -106,7 +105,7 @@ function meaning({segments, junction, via, to}) {
 export function policyTable(status, all) {
   const policies = status.policies.toReversed().sort((a, b) => versionOf(status, b) - versionOf(status, a));
   const rows = policies.map((p) => {
-    const lists = [...p.lists, ...(p.backups ?? [])], rowspan = Math.max(1, lists.length), version = versionOf(status, p);
+    const lists = [...p.lists, ...p.backups], rowspan = Math.max(1, lists.length), version = versionOf(status, p);
     const lead = [link('node', p.node), p.role, `v${version}`, [badge(p.repairing ? 'repairing' : p.state), p.reason && h('small', p.reason)], p.srv6Bsid || p.bsid || '?']
       .map((cell) => h('td', {rowspan}, cell));
     const cells = (l) => {

@@ -10,18 +10,22 @@ export function versionOf(status, policy) {
 }
 
 // versions returns {number, color, nodes, edges, switched, ingresses} for each version, oldest first.
-// switched is how many of the ingresses send into it.
-export function versions(status) {
+// switched is how many of the ingresses send into it. An ingress replaces its lists in place, so the
+// status cannot say how an old version was entered: entries, if given, remembers that between calls.
+export function versions(status, entries = new Map()) {
   const policies = status.policies.filter((p) => p.state !== 'withdrawn');
   const ingresses = policies.filter((p) => p.role === 'ingress' && !leaving(p));
   const numbers = [...new Set(policies.map((p) => versionOf(status, p)))].sort((a, b) => a - b);
   return numbers.map((number) => {
     const own = policies.filter((p) => versionOf(status, p) === number), goal = number === status.version && status.plan;
     const behind = goal ? ingresses.filter((p) => !own.includes(p)).map((p) => plannedIngress(status, p)) : [];
+    const entering = own.filter((p) => p.role === 'ingress'), known = entries.get(number) ?? [];
+    const left = goal ? [] : known.filter((p) => !entering.some((q) => q.node === p.node)).map((p) => ({...p, state: 'switched', share: 0}));
+    entries.set(number, [...entering, ...left]);
     return {
       number, color: own.find((p) => p.role === 'junction')?.color, ingresses: ingresses.length,
       switched: ingresses.filter((p) => own.includes(p) && p.state !== 'planned').length,
-      ...graph([...own, ...behind], goal ? status.plan.hops : []),
+      ...graph([...own, ...behind, ...left], goal ? status.plan.hops : []),
     };
   });
 }
@@ -34,7 +38,7 @@ function plannedIngress({name, plan}, ingress) {
 // inUse returns the lists that a policy forwards on.
 export function inUse(policy) {
   const working = policy.lists.filter((l) => !l.down);
-  return working.length > 0 && !policy.repairing ? working : (policy.backups ?? []).filter((l) => !l.down);
+  return working.length > 0 && !policy.repairing ? working : policy.backups.filter((l) => !l.down);
 }
 
 // shares returns the part of the tunnel's traffic that each list carries.
@@ -61,7 +65,13 @@ function shares(policies) {
 }
 
 // An edge's kind is one of these. Where lists of several kinds cross it, the last wins.
-const kinds = ['unused', 'backup', 'down', 'planned', 'path', 'repair'];
+const kinds = ['unused', 'backup', 'down', 'spent', 'planned', 'path', 'repair'];
+
+function kindOf(policy, share) {
+  if (share === undefined) return 'down';
+  if (policy.state === 'planned') return 'planned';
+  return share === 0 && (leaving(policy) || policy.state === 'switched') ? 'spent' : 'path';
+}
 
 function graph(policies, plannedHops) {
   const nodes = new Map(), edges = new Map(), carried = shares(policies);
@@ -74,9 +84,9 @@ function graph(policies, plannedHops) {
   for (const hop of plannedHops) cross(hop, 'unused');
   for (const policy of policies) {
     node(policy.node).policies.push(policy);
-    for (const l of [...policy.lists, ...(policy.backups ?? [])]) {
+    for (const l of [...policy.lists, ...policy.backups]) {
       const {list} = l.detail, primary = policy.lists.includes(l);
-      const kind = !primary ? (carried.has(l) ? 'repair' : 'backup') : !carried.has(l) ? 'down' : policy.state === 'planned' ? 'planned' : 'path';
+      const kind = primary ? kindOf(policy, carried.get(l)) : carried.has(l) ? 'repair' : 'backup';
       for (const hop of list.hops) {
         const edge = cross(hop, kind);
         edge.share += (carried.get(l) ?? 0) * hop.share;
