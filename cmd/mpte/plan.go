@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/cores"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/render"
 	"github.com/mpte-sr/gobgp-mpte/internal/suggest"
-	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
@@ -27,6 +27,10 @@ type planOptions struct {
 	fail    string
 	only    []string
 	explain bool
+
+	optimize bool
+	slack    textFlag[mpte.Slack, *mpte.Slack]
+	cap      textFlag[plan.Utilization, *plan.Utilization]
 }
 
 func newPlanCommand() *cobra.Command {
@@ -37,37 +41,29 @@ func newPlanCommand() *cobra.Command {
 		Long: `Compute each tunnel's DAG and policies, with no controller.
 
 NETWORK is a network file, a Repetita .graph, or Topology Zoo GML or GraphML.
-TUNNELS may be - for standard input. The table has the policies of up to 10
-tunnels; choose among more with --tunnel.`,
+TUNNELS is a tunnels file, a demand matrix (Repetita .demands, or CSV), or - for
+standard input. The table has the policies of up to 10 tunnels; choose among
+more with --tunnel.
+
+A demand matrix is always optimised. Interrupting the optimiser once gives the
+best plan so far. -o tunnels writes the matrix as a tunnels file, to apply.`,
 		Example: `  mpte plan examples/appendix-a.network.yaml examples/appendix-a.tunnels.yaml
   mpte plan network.yaml tunnels.yaml --fail C-F
   mpte plan network.yaml tunnels.yaml --tunnel a-to-h --explain
+  mpte plan network.yaml tunnels.yaml --optimize --max-utilization 80%
+  mpte plan network.yaml demands.csv --slack 25%
   mpte plan network.yaml tunnels.yaml -o svg > dag.svg`,
 		Args: operands("NETWORK", "TUNNELS"),
 		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd, args[0], args[1]) },
 	}
-	o.format = outputFlag(cmd, "table", "json", "yaml", "dot", "svg")
+	o.format = outputFlag(cmd, "table", "json", "yaml", "dot", "svg", "tunnels")
 	cmd.Flags().StringVar(&o.fail, "fail", "", "show what losing this `LINK|NODE` does, before and after recomputation")
 	cmd.Flags().StringArrayVar(&o.only, "tunnel", nil, "print only the tunnel of this `NAME`; may be repeated")
 	cmd.Flags().BoolVar(&o.explain, "explain", false, "say why each link that is not in a DAG was left out")
+	cmd.Flags().BoolVar(&o.optimize, "optimize", false, "place all tunnels together, to make the busiest link as empty as can be")
+	cmd.Flags().Var(&o.cap, "max-utilization", "refuse tunnels that would fill a link beyond this `SHARE`: 80%, 0.8 or none (default 100%; none for a demand matrix)")
+	cmd.Flags().Var(&o.slack, "slack", "the `SLACK` of a demand matrix's tunnels: 15, 25% or any (default any)")
 	return cmd
-}
-
-// readTunnels reads a tunnels file, or standard input for "-".
-func readTunnels(cmd *cobra.Command, path string) (ts *files.Tunnels, err error) {
-	if path != "-" {
-		ts, err = files.LoadTunnels(path)
-	} else {
-		path = "standard input"
-		var data []byte
-		if data, err = yamlfile.Read(path, cmd.InOrStdin()); err == nil {
-			ts, err = files.ParseTunnels(path, data)
-		}
-	}
-	if err == nil && len(ts.List) == 0 {
-		err = yamlfile.Line(path, 0).Errorf("tunnels", "the file has none")
-	}
-	return ts, err
 }
 
 // locateProblems gives each problem its line. Bad input, if there is any, is all that it returns.
@@ -97,30 +93,41 @@ type offlinePlan struct {
 	statuses    []rollout.Status
 	problems    []*plan.Error
 	utilization float64
+	summary     *plan.Summary // nil unless it was optimised
 }
 
-// planOffline recomputes the plans that are installed, or computes afresh if that is nil.
-func planOffline(ctx context.Context, t *mpte.Topology, tunnels []mpte.Tunnel, installed map[mpte.TunnelName]*mpte.Plan) (*offlinePlan, error) {
+// planOffline answers a request. With --optimize it does so for the tunnels as they are first placed, and not for their repair.
+func (o *planOptions) planOffline(cmd *cobra.Command, request plan.Request) (*offlinePlan, error) {
 	config := rollout.DefaultConfig()
-	p := &offlinePlan{
-		request: plan.Request{Topology: t, Tunnels: tunnels, Installed: installed, Accepted: installed != nil, JunctionColors: config.Colors},
-		plans:   map[mpte.TunnelName]*mpte.Plan{},
+	request.JunctionColors, request.MaxUtilization = config.Colors, o.cap.value
+	p := &offlinePlan{request: request, plans: map[mpte.TunnelName]*mpte.Plan{}}
+	var results []plan.Result
+	meter := newProgressMeter(cmd.Context(), cmd.ErrOrStderr())
+	request = cores.Lend(request)
+	if request.Progress = meter.show; o.optimize && !request.Accepted {
+		p.summary = &plan.Summary{}
+		results, *p.summary = plan.Optimize(context.WithoutCancel(cmd.Context()), request)
+	} else {
+		results = plan.Compute(cmd.Context(), request)
 	}
-	results := plan.Compute(ctx, p.request)
-	var plans []*mpte.Plan
+	meter.clear()
+	var reserved plan.Reservations
 	for _, r := range results {
 		if problem, ok := errors.AsType[*plan.Error](r.Err); ok {
 			p.problems = append(p.problems, problem)
 		} else if r.Err != nil {
 			return nil, r.Err
-		} else {
-			p.plans[r.Group], plans = r.Plan, append(plans, r.Plan)
+		} else if p.plans[r.Group] = r.Plan; p.summary == nil {
+			reserved.Set(r.Group, r.Plan)
 		}
 	}
+	if p.utilization = plan.PeakUtilization(reserved.Loads(request.Topology)); p.summary != nil {
+		p.utilization = p.summary.Peak
+	}
 	machine := rollout.New(config, rollout.Snapshot{})
-	machine.SetTopology(t)
+	machine.SetTopology(request.Topology)
 	machine.Step(time.Time{})
-	p.statuses, p.utilization = machine.Preview(tunnels, results), plan.PeakUtilization(plan.Loads(t, plans...))
+	p.statuses = machine.Preview(request.Tunnels, results)
 	p.problems = withFailures(p.problems, p.statuses)
 	return p, nil
 }
@@ -144,8 +151,12 @@ func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) e
 	if err != nil {
 		return err
 	}
-	tunnels, err := readTunnels(cmd, tunnelsPath)
+	tunnels, err := o.readTraffic(cmd, t, networkPath, tunnelsPath)
 	if err != nil {
+		return err
+	}
+	if *o.format == "tunnels" {
+		_, err := cmd.OutOrStdout().Write(files.FormatTunnels(tunnels.List))
 		return err
 	}
 	if err := o.checkNames(tunnels.List); err != nil {
@@ -158,7 +169,7 @@ func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) e
 			return badInput(fmt.Errorf("--fail: %w", err))
 		}
 	}
-	p, err := planOffline(cmd.Context(), t, tunnels.List, nil)
+	p, err := o.planOffline(cmd, plan.Request{Topology: t, Tunnels: tunnels.List})
 	if err != nil {
 		return err
 	}
@@ -167,7 +178,8 @@ func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) e
 	}
 	if o.narrow(p); failure != nil {
 		failure.before = p
-		if p, err = planOffline(cmd.Context(), t.Without("failed", failure.element), tunnels.List, p.plans); err != nil {
+		repair := plan.Request{Topology: t.Without("failed", failure.element), Tunnels: tunnels.List, Installed: p.plans, Accepted: true}
+		if p, err = o.planOffline(cmd, repair); err != nil {
 			return err
 		}
 		for _, problem := range p.problems {
@@ -175,7 +187,7 @@ func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) e
 		}
 		o.narrow(p)
 	}
-	if err := o.print(cmd.Context(), cmd.OutOrStdout(), p, failure); err != nil {
+	if err := o.print(context.WithoutCancel(cmd.Context()), cmd.OutOrStdout(), p, failure); err != nil {
 		return err
 	}
 	return locateProblems(tunnels, p.problems)
@@ -215,7 +227,7 @@ func (o *planOptions) print(ctx context.Context, w io.Writer, p *offlinePlan, fa
 	if failure != nil {
 		failure.addTo(&v)
 	}
-	return printData(w, *o.format, v)
+	return printData(w, *o.format, planView{viewSummary(p.summary), v})
 }
 
 func (o *planOptions) printTable(w io.Writer, p *offlinePlan, failure *rehearsal) error {
@@ -224,7 +236,11 @@ func (o *planOptions) printTable(w io.Writer, p *offlinePlan, failure *rehearsal
 			return err
 		}
 	}
-	if err := printPlans(w, p.statuses, p.utilization, false); err != nil {
+	utilization := p.utilization
+	if p.summary != nil {
+		utilization = 0 // the summary has it
+	}
+	if err := printPlans(w, p.statuses, utilization, false); err != nil {
 		return err
 	}
 	for _, s := range p.statuses {
@@ -236,7 +252,11 @@ func (o *planOptions) printTable(w io.Writer, p *offlinePlan, failure *rehearsal
 			}
 		}
 	}
-	return nil
+	if p.summary == nil {
+		return nil
+	}
+	fmt.Fprintln(w)
+	return printSummary(w, *p.summary)
 }
 
 func (o *planOptions) explanation(p *offlinePlan, s rollout.Status) *plan.Explanation {

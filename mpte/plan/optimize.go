@@ -12,7 +12,7 @@ import (
 
 const (
 	// precision is the fraction of the peak to which groups are placed together.
-	precision = 1e-3
+	precision = 3e-3
 	// worthMoving is the fraction by which the peak must fall for installed groups to move.
 	worthMoving = 0.02
 	// stayMargin is the fraction of the peak that is given up so that fewer of them do.

@@ -100,3 +100,32 @@ func (w *worker) quote(arcs []arc, way []int32, more float64) (price, slope floa
 	}
 	return price, slope
 }
+
+// defect moves all of a demand to its rival path, if that lowers the sum that Solve minimises.
+func (w *worker) defect(d *demand) {
+	rate, change := d.sources[0].rate, 0.0
+	add := func(l link, flow float64) {
+		before := w.congestion[l]
+		if w.add(l, flow); w.steepness[l] > 0 {
+			change += (w.congestion[l] - before) / w.steepness[l]
+		}
+		change += w.base[l] * flow
+	}
+	move := func(sign float64) {
+		for _, a := range d.arcs {
+			add(a.link, -sign*a.flow)
+		}
+		for _, l := range d.rival {
+			add(l, sign*rate)
+		}
+	}
+	if move(+1); change >= 0 {
+		move(-1)
+	} else {
+		d.arcs = d.arcs[:0]
+		for _, l := range d.rival {
+			d.arcs = append(d.arcs, arc{l, rate})
+		}
+	}
+	d.rival = d.rival[:0]
+}

@@ -15,7 +15,9 @@ type demand struct {
 	// arcs is a DAG in which each node's arcs stand together, before those of the nodes that they lead to.
 	arcs, best []arc
 	split      bool // some node may have more than one arc
-	shares     []Share
+	// rival is a cheaper path, for a demand of one source, that cannot share a DAG with arcs.
+	rival  []link
+	shares []Share
 }
 
 type source struct {

@@ -1,7 +1,6 @@
 package place
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -73,6 +72,9 @@ func (w *worker) propose(t *target, d *demand, l *label) {
 	if w.path = w.search.way(w.path[:0], l); w.admit(t, d, w.path) {
 		return
 	}
+	if len(d.sources) == 1 {
+		d.rival = append(d.rival[:0], w.path...)
+	}
 	start, price := 0, 0.0
 	for i, l := range w.path {
 		if price += w.price(l); w.holds(w.to[l]) {
@@ -95,21 +97,31 @@ func (w *worker) descent(t *target, d *demand) []node {
 		v, next := &w.vertex[w.from[a.link]], &w.vertex[w.to[a.link]]
 		v.highest = max(v.highest, next.highest+w.price(a.link), math.Nextafter(next.highest, math.Inf(1)))
 	}
-	s := &w.search
-	s.reset()
+	// The nodes outside the DAG follow, each at the price of its cheapest way in.
+	heap := &w.search.heap
+	heap.Clear()
 	for n := range node(len(w.nodes)) {
 		if w.holds(n) {
-			s.root(n, w.vertex[n].highest)
+			heap.Push(orderOf(w.vertex[n].highest), n)
 		}
 	}
-	w.settle(byPrice, false, 0)
-	w.path = w.path[:0]
-	for n := range node(len(w.nodes)) {
-		if l := s.within(n, 0); l != nil {
-			w.at(n).highest, w.path = l.price, append(w.path, n)
+	spanning := heap.Len() == len(w.nodes)
+	for w.path = w.path[:0]; heap.Len() > 0; {
+		key, n := heap.Pop()
+		if key != orderOf(w.vertex[n].highest) {
+			continue
+		}
+		if w.path = append(w.path, n); spanning {
+			continue
+		}
+		for _, l := range w.in[n] {
+			from, price := w.from[l], w.vertex[n].highest+w.price(l)
+			if v := &w.vertex[from]; w.length[l] != graph.Far && (!w.holds(from) || v.first == atEgress && price < v.highest) {
+				w.at(from).highest = price
+				heap.Push(orderOf(price), from)
+			}
 		}
 	}
-	slices.SortFunc(w.path, func(a, b node) int { return cmp.Compare(w.vertex[a].highest, w.vertex[b].highest) })
 	return w.path
 }
 

@@ -142,7 +142,7 @@ func (s *solver) descend() {
 		if s.peak < mark*(1-precision/4) || beta < settledBeta {
 			mark, lastGain = s.peak, sweep
 		}
-		if sweep%boundEvery == 0 && !s.stopped && s.peak > 0 {
+		if sweep%boundEvery == 0 && (beta >= settledBeta || sweep%(2*boundEvery) == 0) && !s.stopped && s.peak > 0 {
 			s.bound = max(s.bound, s.prove())
 		}
 		// Where fixed traffic sets the bound, it says nothing of how well the demands are placed.
@@ -190,6 +190,9 @@ func (s *solver) sweep(number int) {
 			for _, d := range t.demands {
 				if d.split && w.balance(d) {
 					split = append(split, d)
+				}
+				if len(d.rival) > 0 {
+					w.defect(d)
 				}
 			}
 		}

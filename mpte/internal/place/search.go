@@ -62,15 +62,15 @@ func (s *search) offer(p *post, l label) {
 	if l.price < p.price {
 		p.price, p.length = l.price, l.length
 	}
-	// The bits of floats from 0 up are in the order of their values.
-	s.heap.Push(graph.Cost(math.Float64bits(l.price)), int32(len(s.labels)))
+	s.heap.Push(orderOf(l.price), int32(len(s.labels)))
 	s.labels = append(s.labels, l)
 }
 
-// root starts a search at a node, and keeps other ways from passing through it.
-func (s *search) root(n node, price float64) {
-	s.offer(s.post(n, 0), label{price: price, node: n, link: none, rest: none, dearer: none})
-	s.posts[n].price = 0
+// orderOf returns a key for a heap. The bits of floats from 0 up are in the order of their values.
+func orderOf(price float64) graph.Cost { return graph.Cost(math.Float64bits(price)) }
+
+func (s *search) root(n node) {
+	s.offer(s.post(n, 0), label{node: n, link: none, rest: none, dearer: none})
 }
 
 // within returns the cheapest label at a node that is no longer than bound, or nil.
@@ -158,7 +158,7 @@ func (w *worker) explore(t *target, by tariff) {
 	s, wanted := &w.search, 0
 	s.reset()
 	for _, n := range t.egresses {
-		s.root(n, 0)
+		s.root(n)
 	}
 	for _, d := range t.demands {
 		for _, from := range d.sources {
@@ -182,7 +182,7 @@ func (w *worker) eachSearch(t *target, by tariff, found func(bound func(*source)
 		for _, a := range t.allowances[e] {
 			w.search.post(a.node, a.length)
 		}
-		w.search.root(egress, 0)
+		w.search.root(egress)
 		w.settle(by, true, 0)
 		found(func(s *source) graph.Cost { return s.bound[e] })
 	}
@@ -192,7 +192,7 @@ func (w *worker) eachSearch(t *target, by tariff, found func(bound func(*source)
 func (w *worker) allow(t *target, e int) (allowances []allowance) {
 	s := &w.search
 	s.reset()
-	s.root(t.egresses[e], 0)
+	s.root(t.egresses[e])
 	for _, n := range t.egresses {
 		s.post(n, -1)
 	}
