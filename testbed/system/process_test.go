@@ -42,14 +42,14 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
+func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(patience); !holds(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -58,7 +58,7 @@ func eventually(t *testing.T, what string, holds func() bool) {
 	}
 }
 
-func bounded(t *testing.T) context.Context {
+func bounded(t testing.TB) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	t.Cleanup(cancel)
 	return ctx
@@ -67,24 +67,24 @@ func bounded(t *testing.T) context.Context {
 var addressesTaken atomic.Uint32
 
 // freeAddress is on a loopback address of its own, so that the port stays free while its process restarts.
-func freeAddress(t *testing.T) netip.AddrPort {
+func freeAddress(t testing.TB) netip.AddrPort {
 	l, err := net.Listen("tcp", fmt.Sprintf("127.77.%d.%d:0", os.Getpid()%256, 1+addressesTaken.Add(1)%250))
 	must(t, err)
 	defer l.Close()
 	return netip.MustParseAddrPort(l.Addr().String())
 }
 
-func example(t *testing.T, name string) string {
+func example(t testing.TB, name string) string {
 	return filepath.Join(shareddata.ModuleRoot(t), "examples", name)
 }
 
-func network(t *testing.T, name string) *mpte.Topology {
+func network(t testing.TB, name string) *mpte.Topology {
 	topology, err := files.LoadNetwork(example(t, name))
 	must(t, err)
 	return topology
 }
 
-func tunnels(t *testing.T, name string) []mpte.Tunnel {
+func tunnels(t testing.TB, name string) []mpte.Tunnel {
 	file, err := files.LoadTunnels(example(t, name))
 	must(t, err)
 	return file.List
@@ -92,12 +92,12 @@ func tunnels(t *testing.T, name string) []mpte.Tunnel {
 
 // process is one role, in a folder of its own. Its log is shown if the test fails.
 type process struct {
-	t         *testing.T
+	t         testing.TB
 	role, dir string
 	cmd       *exec.Cmd
 }
 
-func newProcess(t *testing.T, role string) *process {
+func newProcess(t testing.TB, role string) *process {
 	p := &process{t: t, role: role, dir: t.TempDir()}
 	t.Cleanup(func() {
 		p.stop(os.Kill)
@@ -140,7 +140,7 @@ type controller struct {
 	api, bgp netip.AddrPort
 }
 
-func newController(t *testing.T) *controller {
+func newController(t testing.TB) *controller {
 	c := &controller{process: newProcess(t, "controller"), api: freeAddress(t), bgp: freeAddress(t)}
 	c.ControllerServiceClient = mptev1connect.NewControllerServiceClient(
 		&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}, "http://"+c.api.String())
@@ -192,8 +192,8 @@ func (c *controller) awaitRest(name mpte.TunnelName) (s *pb.TunnelStatus) {
 	return s
 }
 
-// expect runs a command against c, and checks its exit status and that it prints each of want.
-func (c *controller) expect(status int, command string, want ...string) {
+// run runs a command against c.
+func (c *controller) run(command string) (status int, out []byte) {
 	c.t.Helper()
 	cmd := exec.CommandContext(bounded(c.t), binary, strings.Fields(command)...)
 	cmd.Dir, cmd.Env = c.dir, append(os.Environ(), "MPTE_API="+c.api.String())
@@ -201,7 +201,14 @@ func (c *controller) expect(status int, command string, want ...string) {
 	if _, exited := errors.AsType[*exec.ExitError](err); !exited {
 		must(c.t, err)
 	}
-	if got := cmd.ProcessState.ExitCode(); got != status {
+	return cmd.ProcessState.ExitCode(), out
+}
+
+// expect checks a command's exit status, and that it prints each of want.
+func (c *controller) expect(status int, command string, want ...string) {
+	c.t.Helper()
+	got, out := c.run(command)
+	if got != status {
 		c.t.Errorf("mpte %s exited %d, want %d:\n%s", command, got, status, out)
 	}
 	for _, text := range want {

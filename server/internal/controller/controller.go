@@ -61,6 +61,8 @@ type Controller struct {
 	stored   atomic.Pointer[store.Memory]
 	loaded   atomic.Bool
 	standing atomic.Pointer[Standing]
+	// recomputed counts the groups that the Machine has handed to the planner.
+	recomputed atomic.Uint64
 
 	// The rest belongs to the loop.
 	machine *rollout.Machine

@@ -275,7 +275,7 @@ func TestOneBadTunnelInALargeBatchChangesNothing(t *testing.T) {
 		w := newWorld(t)
 		c := w.run()
 		var batch []mpte.Tunnel
-		for i := range 4 * minShare {
+		for i := range 64 {
 			batch = append(batch, tunnel(15))
 			batch[i].Name, batch[i].Color = mpte.TunnelName(fmt.Sprint("t", i)), mpte.Color(i+1)
 		}

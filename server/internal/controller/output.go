@@ -29,6 +29,7 @@ func (c *Controller) carryOut(ctx context.Context, out rollout.Output) error {
 	if err := c.send(out.Advertise, out.Withdraw); err != nil {
 		c.halt(err)
 	} else if job := out.Job; job != nil {
+		c.recomputed.Add(uint64(len(job.Request.Groups)))
 		c.jobs.Go(func() {
 			results := compute(ctx, job.Request)
 			if ctx.Err() != nil {
