@@ -156,7 +156,7 @@ func (x *protection) around(i int, risks []risk) (mpte.SegmentList, bool) {
 	tainted := x.tainted(i, risks)
 	for _, useDrained := range []bool{false, true} {
 		allowed := func(l graph.Link) bool {
-			return x.links.openToBackups(l) && (useDrained || !x.drained[l]) && !x.exposed(l, risks)
+			return x.links.openToBackups(l) && (!x.drained[l] || useDrained && !slices.Contains(x.Broken, x.g.Links[l].Name)) && !x.exposed(l, risks)
 		}
 		for _, guide := range x.guides {
 			if list, ok := x.rejoin(i, guide, allowed, tainted); ok {

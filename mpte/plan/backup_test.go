@@ -72,6 +72,14 @@ func TestABackupKeepsOffADrainedLinkIfItCan(t *testing.T) {
 	equal(t, backups(computeAll(t, req)["t0"]), []string{"ingress A: 1[A-C C-D]"})
 	req.Avoid = append(req.Avoid, node("C"))
 	equal(t, backups(computeAll(t, req)["t0"]), []string{"ingress A: 1[A-B B-D]"})
+	req.Broken = []mpte.LinkName{"B-D"}
+	equal(t, backups(computeAll(t, req)["t0"]), []string{"ingress A: 1[A-C C-D]"})
+}
+
+func TestDrainedLinksAreUsedBeforeABrokenOne(t *testing.T) {
+	req := request(t, network("A D 1", "A B 5", "B D 5"), tunnels("ingresses: [A], egresses: [D]"))
+	req.Avoid, req.Broken = []mpte.Element{link("A-D"), link("A-B"), link("B-D")}, []mpte.LinkName{"A-D"}
+	equal(t, linkNames(computeAll(t, req)["t0"]), "A-B B-D")
 }
 
 func TestProtectionPrefersProtectedAdjSIDs(t *testing.T) {

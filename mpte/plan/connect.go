@@ -105,7 +105,9 @@ func (b *batch) obstacles(from, to []graph.Node) []graph.Link {
 		case open:
 			toll[l] = 1
 		case avoided:
-			toll[l] = 1 << 16
+			if toll[l] = 1 << 16; slices.Contains(b.Broken, b.g.Links[l].Name) {
+				toll[l] = 1 << 28
+			}
 		case unusable:
 			toll[l] = 1 << 44
 		case notDrawn:

@@ -179,9 +179,20 @@ func (d *division) conflicts(parties []*party, links [][]graph.Link) []conflict 
 }
 
 // grow has the parties take turns at claiming one more path of the DAG that each
-// would have if the others kept to their seeds.
+// would have if the others claimed no more.
 func (d *division) grow(ctx context.Context) {
 	const mostRounds = 256
+	// Only a newcomer is a reason to divide again what is installed.
+	if !slices.ContainsFunc(d.parties, func(p *party) bool { return len(p.installed) == 0 }) {
+		for _, p := range d.parties {
+			blocked := d.blocked(p)
+			for l := range p.installed {
+				if !blocked[l] && p.cost != nil && p.cost[l] != graph.Far {
+					p.links = append(p.links, l)
+				}
+			}
+		}
+	}
 	wishes := make([][]graph.Link, len(d.parties))
 	for i, p := range d.parties {
 		if p.cost == nil {
