@@ -82,8 +82,8 @@ func printDescription(w io.Writer, s *rollout.Status, why *plan.Explanation, eve
 	if s.Plan != nil {
 		ours, flat := plan.Signalled(s.Plan), plan.IngressOnly(s.Plan)
 		t.row("Paths:", saturated(s.Plan.Paths))
-		t.row("Encoding:", fmt.Sprintf("%s, %d lists, stack %d (ingress only: %s lists, stack %d)",
-			counted(ours.Junctions, "junction"), ours.Lists, ours.Depth, saturated(flat.Lists), flat.Depth))
+		t.row("Encoding:", fmt.Sprintf("junctions %d, lists %d, stack %d (ingress only: lists %s, stack %d)",
+			ours.Junctions, ours.Lists, ours.Depth, saturated(flat.Lists), flat.Depth))
 	}
 	if s.Plan != nil && s.Plan.Bandwidth > 0 {
 		t.row("Reserved:", reservationText(s))

@@ -36,6 +36,12 @@ func newEventsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		// Events outlive their tunnel, so a name is wrong only if it has neither.
+		if req.Tunnel != "" && len(resp.GetEvents()) == 0 {
+			if _, err := api.GetTunnel(cmd.Context(), &pb.GetTunnelRequest{Name: req.Tunnel}); err != nil {
+				return err
+			}
+		}
 		return printEvents(q, resp.GetEvents())
 	})
 	return cmd
@@ -75,7 +81,7 @@ func printEvent(w io.Writer, e *pb.Event) {
 	if e.GetTunnel() != "" {
 		subject = append(subject, fmt.Sprintf("%s v%d", e.GetTunnel(), e.GetVersion()))
 	}
-	if e.GetNode() != "" {
+	if e.GetNode() != "" && !strings.Contains(e.GetMessage(), " at "+e.GetNode()) {
 		subject = append(subject, e.GetNode())
 	}
 	text := strings.Join(subject, " at ")

@@ -3,6 +3,7 @@ package render
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"strconv"
 
 	"github.com/d2lang/dagro"
@@ -10,6 +11,9 @@ import (
 
 // maxEdges bounds the time that a layout takes; dagre cannot be interrupted.
 const maxEdges = 2000
+
+// A shape is laid out again at most maxRetries times, and fewer if that would place more than retriedArcs.
+const maxRetries, retriedArcs = 8, 200
 
 const (
 	nodeHeight = 28.0
@@ -81,6 +85,46 @@ func (s Shape) LayOut(gap float64) (*Layout, error) {
 	if len(s.Nodes) == 0 {
 		return &Layout{}, nil
 	}
+	order := make([]int, len(s.Arcs))
+	for i := range order {
+		order[i] = i
+	}
+	best, err := s.dagre(gap, order)
+	if err != nil {
+		return nil, err
+	}
+	// dagre breaks ties by the order of the arcs, and a bad one leaves needless crossings.
+	random := rand.New(rand.NewPCG(1, 1))
+	for range min(maxRetries, retriedArcs/max(1, len(order))) {
+		if best.crossings() == 0 {
+			break
+		}
+		random.Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
+		if next, err := s.dagre(gap, order); err == nil && next.crossings() < best.crossings() {
+			best = next
+		}
+	}
+	return best, nil
+}
+
+func (l *Layout) crossings() (n int) {
+	side := func(a, b, p Point) float64 { return (b.X-a.X)*(p.Y-a.Y) - (b.Y-a.Y)*(p.X-a.X) }
+	var lines [][2]Point
+	for _, route := range l.Routes {
+		for i := range route[1:] {
+			a, b := route[i], route[i+1]
+			for _, line := range lines {
+				if c, d := line[0], line[1]; side(a, b, c)*side(a, b, d) < 0 && side(c, d, a)*side(c, d, b) < 0 {
+					n++
+				}
+			}
+			lines = append(lines, [2]Point{a, b})
+		}
+	}
+	return n
+}
+
+func (s Shape) dagre(gap float64, order []int) (*Layout, error) {
 	d := dagro.NewGraph(dagro.GraphOptions{Compound: true, Multigraph: true}).
 		SetGraph(dagro.Attrs{"rankdir": "LR", "nodesep": 24, "edgesep": 10, "ranksep": gap, "acyclicer": "greedy"})
 	nodes, edges := make([]dagro.Attrs, len(s.Nodes)), make([]dagro.Attrs, len(s.Arcs))
@@ -91,7 +135,8 @@ func (s Shape) LayOut(gap float64) (*Layout, error) {
 		nodes[i] = dagro.Attrs{"width": size.X, "height": size.Y}
 		d.SetNode(strconv.Itoa(i), nodes[i])
 	}
-	for i, a := range s.Arcs {
+	for _, i := range order {
+		a := s.Arcs[i]
 		if min(a.From, a.To) < 0 || max(a.From, a.To) >= len(nodes) {
 			return nil, fmt.Errorf("edge %d has no node at one end", i)
 		}

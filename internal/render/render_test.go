@@ -3,6 +3,7 @@ package render
 import (
 	"bytes"
 	"encoding/xml"
+	"slices"
 	"strings"
 	"testing"
 
@@ -53,6 +54,18 @@ func TestSVG(t *testing.T) {
 	}
 	if want := strings.ReplaceAll(hostile, "\x1b", "\ufffd"); nodes[1].Text != want {
 		t.Errorf("the name became %q", nodes[1].Text)
+	}
+}
+
+func TestNeedlessCrossingsAreUndone(t *testing.T) {
+	s := Shape{Nodes: slices.Repeat([]Point{{70, 40}}, 7)}
+	for _, ends := range [][2]int{{0, 1}, {0, 2}, {1, 6}, {2, 5}, {3, 0}, {3, 4}, {4, 1}, {5, 6}} {
+		s.Arcs = append(s.Arcs, Arc{From: ends[0], To: ends[1], Label: Point{60, 18}})
+	}
+	first, _ := s.dagre(44, []int{0, 1, 2, 3, 4, 5, 6, 7})
+	best, err := s.LayOut(44)
+	if err != nil || first.crossings() == 0 || best.crossings() != 0 {
+		t.Errorf("%v: %d crossings, and %d at first", err, best.crossings(), first.crossings())
 	}
 }
 

@@ -45,6 +45,7 @@ export async function panes(graphs, headings, {backups}) {
       edges.map((edge, i) => drawLabel(edge, layout.labels[i])),
       nodes.map((node, i) => drawNode(node, layout.nodes[i]))));
   return [
+    (width * leastScale > 900 || drawn.some(({layout}) => layout.size?.y > 600)) && h('label.shrink', h('input', {type: 'checkbox'}), ' Shrink to fit'),
     h('div.panes', {class: width > 640 && 'wide'}, drawn.map((d, i) => h('div.pane', h('h3', headings[i]), d.layout ? drawing(d) : empty(`Its ${d.edges.length} links are too many to draw here.`)))),
     legend({
       ingress: 'ingress', junction: 'junction', transit: 'transit', egress: 'egress',

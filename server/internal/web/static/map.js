@@ -29,7 +29,8 @@ export function loadClass({state, load, utilization}) {
   return load > 0 ? `load${[0.5, 0.75, 0.9].filter((step) => utilization >= step).length}` : 'idle';
 }
 
-const byLoad = (link) => ({class: loadClass(link), width: link.load > 0 ? 2 + 3 * Math.min(1, link.utilization) : 1.2, label: link.utilization > 0 && percent(link.utilization)});
+const dense = () => network.links.size > 600;
+const byLoad = (link) => ({class: loadClass(link), width: link.load > 0 ? (dense() ? 1 : 2) + 3.5 * Math.min(1, link.utilization) : 1.2, label: link.utilization > 0 && percent(link.utilization)});
 
 // topologyMap returns {element, draw}. draw takes a focus, which may be absent:
 // {nodes: Map of name to class, hops: Map of hopKey to {class, width}}.
@@ -111,7 +112,7 @@ function paint(canvas, {at, width, height, radius}, focus) {
     const spot = room(30, [half.middle]);
     return spot && h('text.load', rounded(spot), half.label);
   });
-  canvas.classList.toggle('dense', halves.length > 600);
+  canvas.classList.toggle('dense', dense());
   show(canvas,
     h('g', halves.map((half) => h('path.link', {d: half.d, class: half.class, 'stroke-width': half.width.toFixed(1)}, h('title', describe(half.link))))),
     h('g', nodes.reverse().map((n) => h('circle.node', {cx: n.x.toFixed(1), cy: n.y.toFixed(1), r: n.size, class: n.class, 'data-node': n.name}, h('title', `${n.name}: ${n.state}`)))),
@@ -141,7 +142,8 @@ export const linkStyle = (link) => ({...byLoad(link), half: true});
 
 // labelRoom returns a function that claims the first of some spots where a label covers nothing.
 function labelRoom(width, height, nodes) {
-  const taken = nodes.map(({x, y, size}) => ({x, y, w: 2 * size, h: 2 * size}));
+  const tools = {x: width, y: height, w: 240, h: 60};
+  const taken = [tools, ...nodes.map(({x, y, size}) => ({x, y, w: 2 * size, h: 2 * size}))];
   return (w, spots) => {
     const spot = spots.find(({x, y}) => x > w / 2 && x < width - w / 2 && y > 7 && y < height - 7 &&
       !taken.some((t) => Math.abs(t.x - x) < (t.w + w) / 2 && Math.abs(t.y - y) < (t.h + 14) / 2));

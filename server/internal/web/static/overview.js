@@ -58,14 +58,14 @@ function summary(nodes, links) {
   const named = (some) => new Set(some.map((l) => l.name)).size;
   const peak = links.reduce((most, l) => Math.max(most, l.utilization), 0), {states, peers} = network;
   return h('div.figures',
-    ratio('tunnels up', states.up ?? 0, sum(Object.values(states))),
+    ratio(states.assumed ? 'tunnels up or assumed' : 'tunnels up', (states.up ?? 0) + (states.assumed ?? 0), sum(Object.values(states))),
     ratio('nodes up', nodes.filter((n) => n.state === 'up').length, nodes.length),
     ratio('links up', named(links) - named(links.filter((l) => l.state !== 'up')), named(links)),
     figure('busiest link', peak ? percent(peak) : '–', peak >= 0.9 && 'bad'),
     ratio('BGP peers up', peers.filter((p) => p.established).length, peers.length));
 }
 
-const finding = ({severity, subject, problem, remedy}) => notice(severity === 'error' ? 'bad' : 'warn', h('b', subject), ` ${problem}. `, h('span.muted', remedy));
+const finding = ({severity, subject, problem, remedy}) => notice(severity === 'error' ? 'bad' : 'warn', h('b', subject), `: ${problem}. `, h('span.muted', `Remedy: ${remedy}.`));
 
 function linkTable(links) {
   const bar = (l) => h('svg.bar', {viewBox: '0 0 100 8', preserveAspectRatio: 'none'},

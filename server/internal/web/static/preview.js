@@ -15,7 +15,7 @@ let draft = '';
 
 // previewView starts from the intent of the named tunnel, or else from the last text typed.
 export function previewView(name) {
-  const editor = h('textarea', {rows: 9, spellcheck: 'false', placeholder: example, 'aria-label': 'Tunnels file'});
+  const editor = h('textarea', {rows: 7, spellcheck: 'false', placeholder: example, 'aria-label': 'Tunnels file'});
   const outcome = h('div.stack', {id: 'outcome'});
   const element = h('div.stack', card(['Tunnels file', h('small', 'a preview changes nothing'), h('button.primary', {'data-preview': true, title: 'Ctrl+Enter'}, 'Preview')], editor), outcome);
   let previewed, loaded = !name, turn = 0;

@@ -3,6 +3,7 @@
 
 const rounds = 40;
 const mostPairs = 200000;
+const leastGap = 0.45; // twin routers have the same distances to all others, and would share a point
 
 // place returns a point for each of n nodes, with the long axis level. An edge is about 1 long or more.
 export function place(n, edges) {
@@ -14,6 +15,11 @@ export function place(n, edges) {
     const step = longest ** 2 * (0.05 / longest ** 2) ** (round / (rounds - 1));
     shuffle(pairs, random);
     for (const {i, j, d} of pairs) pull(points[i], points[j], d, Math.min(1, step / d ** 2));
+  }
+  for (let round = 0; round < 10; round++) {
+    for (const {i, j} of pairs) {
+      if ((points[i].x - points[j].x) ** 2 + (points[i].y - points[j].y) ** 2 < leastGap ** 2) pull(points[i], points[j], leastGap, 1);
+    }
   }
   return levelled(points);
 }

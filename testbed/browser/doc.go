@@ -1,0 +1,2 @@
+// Package browser tests the web page in Chromium: make test-browser.
+package browser
