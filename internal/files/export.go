@@ -102,6 +102,9 @@ func differences(l, base *mpte.Link, names map[mpte.AffinityBit]mpte.Affinity) d
 		LAN:       given(l.LAN, base.LAN),
 		Unusable:  given(l.Unusable, base.Unusable),
 	}
+	if l.Metric6 != base.Metric6 {
+		k.Metric6 = &orNone[uint32]{uint32(l.Metric6), l.Metric6 != mpte.Unbounded}
+	}
 	if k.Metric != nil && l.Unusable != "" {
 		k.Unusable = &l.Unusable // it excuses a metric that is out of range
 	}

@@ -62,6 +62,7 @@ type directionKeys struct {
 	At         yamlfile.At
 	Metric     *uint32          `yaml:"metric"`
 	TEMetric   *uint32          `yaml:"te-metric"`
+	Metric6    *orNone[uint32]  `yaml:"metric6"`
 	Delay      *time.Duration   `yaml:"delay"`
 	Bandwidth  *bandwidth       `yaml:"bandwidth"`
 	Affinities *[]mpte.Affinity `yaml:"affinities"`
@@ -140,6 +141,11 @@ func (e *nodeEntry) applyIdentity(n *mpte.Node) {
 func (k *directionKeys) apply(l *mpte.Link) {
 	setNumber(&l.Metric, k.Metric)
 	setNumber(&l.TEMetric, k.TEMetric)
+	if k.Metric6 != nil {
+		if l.Metric6 = mpte.Cost(k.Metric6.value); !k.Metric6.some {
+			l.Metric6 = mpte.Unbounded
+		}
+	}
 	set(&l.Delay, k.Delay)
 	set(&l.Bandwidth, (*mpte.Bandwidth)(k.Bandwidth))
 	set(&l.SRLGs, k.SRLGs)

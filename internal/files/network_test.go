@@ -80,6 +80,17 @@ func TestNetworkKeys(t *testing.T) {
 	sameTopology(t, network(t, string(FormatNetwork(n))), n)
 }
 
+func TestIPv6Metric(t *testing.T) {
+	n := network(t, `{nodes: [{name: A}, {name: B}], links: [
+  {from: A, to: B, metric6: 7, reverse: {metric6: 0}}, {from: A, to: B, metric6: none}]}`)
+	var metrics []mpte.Cost
+	for _, l := range n.Links() {
+		metrics = append(metrics, l.Metric6)
+	}
+	equal(t, metrics, []mpte.Cost{7, mpte.Unbounded, 0, mpte.Unbounded})
+	sameTopology(t, network(t, string(FormatNetwork(n))), n)
+}
+
 func TestAssignmentIgnoresOrder(t *testing.T) {
 	nodes := []string{"{name: C}", "{name: A, sid: 2}", "{name: A-B}", "{name: B-C}"}
 	links := []string{"{from: A, to: B-C}", "{from: A-B, to: C}", "{from: C, to: A}"}

@@ -66,6 +66,9 @@ func Decode(name string, data []byte, into any) error {
 	if err != nil {
 		return err
 	}
+	if root.null {
+		root = &Node{file: &name, kind: mapping} // so that what an empty file lacks is blamed on it
+	}
 	return root.decode(reflect.ValueOf(into).Elem())
 }
 

@@ -126,6 +126,12 @@ func TestErrors(t *testing.T) {
 	}
 }
 
+func TestAnEmptyFileIsNamed(t *testing.T) {
+	if err := Decode("f", []byte("# nothing\n"), &item{}); fmt.Sprint(err) != "f: name: is required" {
+		t.Error(err)
+	}
+}
+
 func TestLimitsAreRefusedInLittleMemory(t *testing.T) {
 	laughs, merges, wide, indented := "x-0: &a0 [a, a]\n", "x-0: &a0 {k: v}\n", &strings.Builder{}, &strings.Builder{}
 	for i := 1; i < 60; i++ {
