@@ -25,6 +25,7 @@ const settleTime = 30 * time.Second
 // Agent makes its host a junction or an ingress.
 type Agent struct {
 	apiPort
+	log    logrus.FieldLogger
 	config AgentConfig
 	self   *mpte.Node
 	bgp    *bgpSpeaker
@@ -53,7 +54,7 @@ func NewAgent(config AgentConfig, log logrus.FieldLogger) (_ *Agent, err error) 
 	if err != nil {
 		return nil, err
 	}
-	a := &Agent{config: config, self: self}
+	a := &Agent{config: config, self: self, log: log}
 	defer func() {
 		if err != nil {
 			a.closePorts()
@@ -116,7 +117,16 @@ func (a *Agent) Run(ctx context.Context) error {
 		<-ctx.Done()
 		return nil
 	})
-	parts.Go(func() error { return a.serveAPI(ctx, func(port *guard.Server) { mountAgent(port, a) }) })
+	parts.Go(func() error {
+		a.answerPings(ctx, a.log)
+		return nil
+	})
+	parts.Go(func() error {
+		return a.serveAPI(ctx, func(port *guard.Server) {
+			mountAgent(port, a)
+			a.mountProbes(port)
+		})
+	})
 	parts.Go(func() error { return a.core.Run(ctx, a.bgp.Connect) })
 	return parts.Wait()
 }

@@ -43,6 +43,10 @@ func TestAgentFileFaults(t *testing.T) {
 		a + "node: B":                                 "addressed to 192.0.2.2, not 192.0.2.1",
 		a:                                             `link "A-B" of node "A" is missing`,
 		a + "udp: {links: {B-C: " + ends + "}}":       `node "A" has no link "B-C"`,
+		a + "sbfd: {mode: fast}":                      `mode "fast" is not one of`,
+		a + "sbfd: {interval: 1ms}":                   "interval must be from 10ms to 1s",
+		a + "sbfd: {multiplier: 1}":                   "multiplier must be at least 2",
+		a + "udp: {color-entropy: {50: spray}}":       `"spray" is not a kind of entropy`,
 		a + "dynamic-bsids: 3-20":                     `agent.yaml:4: dynamic-bsids: "3-20" is not a label range`,
 	} {
 		if _, err := loadAgentFile(t, text); err == nil || !strings.Contains(err.Error(), want) {

@@ -46,19 +46,24 @@ func demoTunnel() mpte.Tunnel {
 }
 
 func newDemoCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Show the whole job on a built-in network, with real BGP and real packets",
 		Long: `Bring up a tunnel on the network of the draft's appendix A, measure its split,
 change its shape under traffic, cut a link and delete it. Every figure is
 measured in this run, and the exit status is 0 only if every check held.`,
+		Example: `  mpte demo
+  mpte demo --serve`,
 		Args: operands(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			ctx, cancel := context.WithTimeout(cmd.Context(), demoTimeout)
-			defer cancel()
-			return runDemo(ctx, cmd.OutOrStdout())
-		},
 	}
+	serve := cmd.Flags().Bool("serve", false, "keep the lab running with traffic, and print the address of its web page")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *serve {
+			return runDemo(cmd.Context(), cmd.OutOrStdout(), apiAddress(cmd))
+		}
+		return runDemo(cmd.Context(), cmd.OutOrStdout(), "")
+	}
+	return cmd
 }
 
 type demo struct {
@@ -72,7 +77,10 @@ type demo struct {
 	checks, failed int
 }
 
-func runDemo(ctx context.Context, out io.Writer) error {
+// runDemo goes on to serve at api until running ends, unless api is empty.
+func runDemo(running context.Context, out io.Writer, api string) error {
+	ctx, cancel := context.WithTimeout(running, demoTimeout)
+	defer cancel()
 	began := time.Now()
 	network, err := files.ParseNetwork("appendix-a.network.yaml", []byte(examples.AppendixA))
 	if err != nil {
@@ -80,7 +88,7 @@ func runDemo(ctx context.Context, out io.Writer) error {
 	}
 	fmt.Fprint(out, "Multipath TE on the network of draft-stone-spring-mpte-sr, appendix A.\n",
 		"BGP sessions and MPLS-in-UDP packets are real, on loopback.\n")
-	l, err := lab.Start(ctx, lab.Options{Network: network})
+	l, err := lab.Start(ctx, lab.Options{Network: network, API: api})
 	if err != nil {
 		return err
 	}
@@ -107,8 +115,16 @@ func runDemo(ctx context.Context, out io.Writer) error {
 	if d.failed > 0 {
 		return fmt.Errorf("%d of %d checks failed", d.failed, d.checks)
 	}
-	fmt.Fprintf(out, "\nAll %d checks held, in %.1f s. Next: mpte lab --help\n", d.checks, time.Since(began).Seconds())
-	return nil
+	fmt.Fprintf(out, "\nAll %d checks held, in %.1f s.", d.checks, time.Since(began).Seconds())
+	if api == "" {
+		fmt.Fprintln(out, " Next: mpte demo --serve, or mpte lab --help")
+		return nil
+	}
+	fmt.Fprintln(out)
+	if err := d.restore(ctx); err != nil {
+		return err
+	}
+	return d.serve(running)
 }
 
 func (d *demo) check(held bool, format string, args ...any) {

@@ -1,6 +1,10 @@
 package main
 
 import (
+	"bufio"
+	"context"
+	"io"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -11,7 +15,7 @@ import (
 func TestDemoHoldsAndFitsTwoScreens(t *testing.T) {
 	t.Parallel()
 	var out strings.Builder
-	if err := runDemo(t.Context(), &out); err != nil {
+	if err := runDemo(t.Context(), &out, ""); err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}
 	lines := strings.Split(out.String(), "\n")
@@ -22,6 +26,30 @@ func TestDemoHoldsAndFitsTwoScreens(t *testing.T) {
 		if len(line) > 90 {
 			t.Errorf("too wide: %s", line)
 		}
+	}
+}
+
+func TestDemoServesItsPageUntilInterrupted(t *testing.T) {
+	t.Parallel()
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	output, out := io.Pipe()
+	go func() { out.CloseWithError(runDemo(ctx, out, "127.0.0.1:0")) }()
+	client := &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
+	var page, last string
+	lines := bufio.NewScanner(output)
+	for lines.Scan() {
+		if last = strings.TrimSpace(lines.Text()); !strings.HasPrefix(last, "http://127.0.0.1:") {
+			continue
+		}
+		if response, err := client.Get(last); err == nil {
+			page = response.Status + " " + response.Header.Get("Content-Type")
+			response.Body.Close()
+		}
+		interrupt()
+	}
+	if lines.Err() != nil || !strings.HasPrefix(page, "200 OK text/html") || !strings.HasSuffix(last, " 0 lost.") {
+		t.Errorf("the page is %q, the last line %q and the error %v", page, last, lines.Err())
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
+	"github.com/mpte-sr/gobgp-mpte/server"
 	"github.com/mpte-sr/gobgp-mpte/testbed/lab"
 )
 
@@ -36,12 +37,23 @@ works on a controller works on the lab.`,
 		Args: operands("NETWORK", "[TUNNELS]"),
 	}
 	verbose := cmd.Flags().BoolP("verbose", "v", false, "log sessions and rollouts, not only warnings")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error { return runLab(cmd, args, *verbose) }
+	entropy := cmd.Flags().String("entropy", "flow", "what an ingress keeps on one path: each flow, or each packet")
+	probes := cmd.Flags().Bool("sbfd", true, "probe every segment list, and take out those that fail")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *entropy != "flow" && *entropy != "packet" {
+			return badInput(fmt.Errorf("--entropy %q: write flow or packet", *entropy))
+		}
+		return runLab(cmd, args, *verbose, func(c *server.AgentConfig) {
+			if c.UDP.Entropy = *entropy; !*probes {
+				c.SBFD.Mode = "off"
+			}
+		})
+	}
 	cmd.AddCommand(newLabTrafficCommand(), newLabLinkCommand(), newLabNodeCommand())
 	return cmd
 }
 
-func runLab(cmd *cobra.Command, args []string, verbose bool) error {
+func runLab(cmd *cobra.Command, args []string, verbose bool, tune func(*server.AgentConfig)) error {
 	network, err := files.LoadNetwork(args[0])
 	if err != nil {
 		return badInput(err)
@@ -59,7 +71,7 @@ func runLab(cmd *cobra.Command, args []string, verbose bool) error {
 	}
 	starting, cancel := context.WithTimeout(cmd.Context(), labStartTimeout)
 	defer cancel()
-	l, err := lab.Start(starting, lab.Options{Network: network, Tunnels: tunnels.List, API: apiAddress(cmd), Log: log})
+	l, err := lab.Start(starting, lab.Options{Network: network, Tunnels: tunnels.List, API: apiAddress(cmd), Log: log, TuneAgent: tune})
 	if problem, ok := errors.AsType[*plan.Error](err); ok && problem.Invalid {
 		return badInput(tunnels.Locate(problem.Tunnel, problem.Key, problem.Value, problem))
 	} else if err != nil {
@@ -95,6 +107,7 @@ func newLabTrafficCommand() *cobra.Command {
 		Short: "Send packets through a tunnel, and count them on each link",
 		Long: `Send packets from every ingress of a tunnel, and show each link's measured share
 beside the planned one. Loss is a result, not an error: the exit status is 0.`,
+		Example:           "  mpte lab traffic as-drawn --duration 5s --rate 1000 --flows 1000\n  mpte lab traffic as-drawn -o json",
 		Args:              operands("NAME"),
 		ValidArgsFunction: completeNames("tunnels"),
 	}
@@ -141,7 +154,7 @@ func printTraffic(w io.Writer, r *lab.Result) error {
 }
 
 func newLabLinkCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "link", Short: "Cut, black-hole or restore a link"}
+	cmd := &cobra.Command{Use: "link", Short: "Cut, black-hole or restore a link", Example: "  mpte lab link blackhole C-F\n  mpte lab link up C-F"}
 	for state, short := range map[lab.LinkState]string{
 		lab.LinkDown:      "Cut a link: both ends lose carrier",
 		lab.LinkBlackhole: "Drop a link's packets, and tell nobody",
@@ -155,7 +168,7 @@ func newLabLinkCommand() *cobra.Command {
 }
 
 func newLabNodeCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "node", Short: "Stop or boot a node"}
+	cmd := &cobra.Command{Use: "node", Short: "Stop or boot a node", Example: "  mpte lab node down C\n  mpte lab node up C"}
 	for state, short := range map[string]string{
 		"down": "Cut a node's power: its links and its BGP session go",
 		"up":   "Boot a node, with empty tables",
@@ -172,6 +185,7 @@ func newLabSwitch(kind, operand, state, short string, set func(context.Context, 
 	return &cobra.Command{
 		Use:               state + " " + operand,
 		Short:             short,
+		Example:           fmt.Sprintf("  mpte lab %s %s %s", kind, state, map[string]string{"link": "C-F", "node": "C"}[kind]),
 		Args:              operands(operand),
 		ValidArgsFunction: completeNames(kind + "s"),
 		RunE: withLab(func(cmd *cobra.Command, client lab.Client, args []string) error {

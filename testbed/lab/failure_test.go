@@ -86,7 +86,7 @@ func TestDrainLosesNothing(t *testing.T) {
 
 func TestTrafficCountsWhatABlackHoleTakes(t *testing.T) {
 	t.Parallel()
-	b := start(t, lab.Options{Network: appendixA(t)})
+	b := start(t, lab.Options{Network: appendixA(t), TuneAgent: func(c *server.AgentConfig) { c.SBFD.Mode = "off" }})
 	b.apply(asDrawn(t))
 	s := b.stream("as-drawn", 100_000, 5000)
 	before := b.Send(b.ctx, s)

@@ -25,56 +25,57 @@ func TestMain(m *testing.M) {
 // bench is a lab that fails its test on any error.
 type bench struct {
 	*lab.Lab
-	t          *testing.T
+	t          testing.TB
+	network    *mpte.Topology
 	ctx        context.Context
 	idleRoutes int
 }
 
-func example(t *testing.T, name string) string {
+func example(t testing.TB, name string) string {
 	t.Helper()
 	data, err := os.ReadFile(filepath.Join("..", "..", "examples", name))
 	must(t, err)
 	return string(data)
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func parseNetwork(t *testing.T, text string) *mpte.Topology {
+func parseNetwork(t testing.TB, text string) *mpte.Topology {
 	t.Helper()
 	network, err := files.ParseNetwork("network.yaml", []byte(text))
 	must(t, err)
 	return network
 }
 
-func parseTunnels(t *testing.T, text string) []mpte.Tunnel {
+func parseTunnels(t testing.TB, text string) []mpte.Tunnel {
 	t.Helper()
 	tunnels, err := files.ParseTunnels("tunnels.yaml", []byte(text))
 	must(t, err)
 	return tunnels.List
 }
 
-func appendixA(t *testing.T) *mpte.Topology {
+func appendixA(t testing.TB) *mpte.Topology {
 	return parseNetwork(t, example(t, "appendix-a.network.yaml"))
 }
 
 // asDrawn has three junctions in a row that split: C, D and the ECMP between them.
-func asDrawn(t *testing.T) mpte.Tunnel {
+func asDrawn(t testing.TB) mpte.Tunnel {
 	return parseTunnels(t, example(t, "appendix-a.tunnels.yaml"))[1]
 }
 
-func start(t *testing.T, options lab.Options) *bench {
+func start(t testing.TB, options lab.Options) *bench {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	t.Cleanup(cancel)
 	l, err := lab.Start(ctx, options)
 	must(t, err)
 	t.Cleanup(l.Close)
-	b := &bench{Lab: l, t: t, ctx: ctx}
+	b := &bench{Lab: l, t: t, network: options.Network, ctx: ctx}
 	if l.Reflector != nil {
 		_, b.idleRoutes, err = l.Reflected(ctx)
 		must(t, err)

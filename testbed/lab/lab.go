@@ -40,6 +40,9 @@ type Options struct {
 	// agents are started. They dial from 127.0.1.1 upwards.
 	Reflectors []netip.AddrPort
 
+	// RealTime lets S-BFD count as lost the probes that are only waiting for the CPU.
+	RealTime bool
+
 	// These may change a configuration before it is used.
 	TuneReflector  func(*server.ReflectorConfig)
 	TuneController func(*server.ControllerConfig)
@@ -163,6 +166,7 @@ func (l *Lab) startControl(ready <-chan struct{}) (err error) {
 	if controller.API = l.options.API; controller.API == "" {
 		controller.API = anyPort
 	}
+	controller.Agents.Locate = l.agentAPI
 	tune(l.options.TuneController, &controller)
 	if l.Controller, err = server.NewController(controller, l.options.Log.WithField("role", "controller")); err != nil {
 		return err

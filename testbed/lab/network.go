@@ -41,6 +41,7 @@ func (l *Lab) newNode(self *mpte.Node) (*node, error) {
 		BGPConfig: l.client(self.Headend().BGPID, address),
 		Topology:  network,
 		Node:      mpte.NodeRef(self.Name),
+		API:       netip.AddrPortFrom(loopback, 0).String(),
 		SBFD:      SBFD(),
 		UDP:       server.UDPConfig{Links: map[mpte.LinkName]server.UDPLink{}, StaticTopology: true},
 	}
@@ -54,9 +55,21 @@ func (l *Lab) newNode(self *mpte.Node) (*node, error) {
 	}
 	n := &node{Node: agent.LabNode(), self: self, agent: agent}
 	n.SetObserver(observer{l})
-	n.SetStalled(l.backlogs[probeAddress(self)].stalled)
+	if !l.options.RealTime {
+		n.SetStalled(l.backlogs[probeAddress(self)].stalled)
+	}
 	n.SetDeliver(func(packet []byte) { l.delivered(self.Name, packet) })
 	return n, nil
+}
+
+// agentAPI is where a node's agent takes calls, or "" if the node is down.
+func (l *Lab) agentAPI(name mpte.NodeID) string {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	if n := l.nodes[name]; n != nil && n.agent.APIAddr().IsValid() {
+		return n.agent.APIAddr().String()
+	}
+	return ""
 }
 
 // nodeAddress is where a node's BGP sessions come from: a reflector tells its clients apart by address.

@@ -97,9 +97,9 @@ func TestReportsFollowTheRouteAndTheNetwork(t *testing.T) {
 			t.Errorf("%d reports and %d withdrawals for two updates", r.wire.advertised, r.wire.withdrawn)
 		}
 		r.cut(100)
-		r.reports("7/1 102 15000 valid active -+")
+		r.reports("7/1 102 15000 valid active -down+")
 		r.send(rr1, path(7, 1, 103, 15000, 100))
-		r.reports("7/1 103 15000 -")
+		r.reports("7/1 103 15000 -down")
 		r.cut(1)
 		r.reports("7/1 103 15000 valid active +")
 	})

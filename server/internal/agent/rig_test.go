@@ -212,6 +212,9 @@ func (r *rig) reports(want ...string) {
 		lists := ""
 		for _, l := range report.Lists {
 			lists += map[bool]string{true: "+", false: "-"}[l.Valid]
+			if l.Down {
+				lists += "down"
+			}
 		}
 		got = append(got, strings.Join(append(words, lists), " "))
 	}
