@@ -40,6 +40,8 @@ type ControllerConfig struct {
 	Etcd  Etcd
 	// Forward is what a standby proves itself with when it passes a call on to the leader.
 	Forward Credentials
+	// Agents says how ping and trace reach the agents.
+	Agents AgentsConfig
 	// Network is the path of a network file that overlays BGP-LS. Overlay, if set, is used instead.
 	Network string
 	Overlay *files.Overlay
@@ -57,13 +59,14 @@ func DefaultControllerConfig() ControllerConfig {
 // controllerFile is the keys of a controller's configuration file.
 type controllerFile struct {
 	BGPConfig `yaml:",inline"`
-	API       string      `yaml:"api"`
-	Access    Access      `yaml:"access"`
-	State     string      `yaml:"state"`
-	Etcd      Etcd        `yaml:"etcd"`
-	Forward   Credentials `yaml:"forward"`
-	Network   string      `yaml:"network"`
-	Rollout   rolloutKeys `yaml:"rollout"`
+	API       string       `yaml:"api"`
+	Access    Access       `yaml:"access"`
+	State     string       `yaml:"state"`
+	Etcd      Etcd         `yaml:"etcd"`
+	Forward   Credentials  `yaml:"forward"`
+	Agents    AgentsConfig `yaml:"agents"`
+	Network   string       `yaml:"network"`
+	Rollout   rolloutKeys  `yaml:"rollout"`
 }
 
 // rolloutKeys is rollout.Config as a file spells it.
@@ -111,12 +114,13 @@ func LoadControllerConfig(path string) (ControllerConfig, error) {
 	r.Timeout, r.Retries, r.Hold, r.Assume = k.Timeout, k.Retries, k.Hold, k.Assume
 	r.Backoff, r.Damping, r.Reoptimize, r.Colors = k.Backoff, k.Damping, k.Reoptimize, mpte.ColorRange(k.Colors)
 	c.BGPConfig, c.API, c.Access, c.State, c.Network = f.BGPConfig, f.API, f.Access, f.State, f.Network
-	c.Etcd, c.Forward, r.MaxUtilization = f.Etcd, f.Forward, k.MaxUtilization
+	c.Etcd, c.Forward, c.Agents, r.MaxUtilization = f.Etcd, f.Forward, f.Agents, k.MaxUtilization
 
 	dir := filepath.Dir(path)
 	c.resolvePaths(dir)
 	c.Access.ResolvePaths(dir)
 	c.Forward.ResolvePaths(dir)
+	c.Agents.Credentials.ResolvePaths(dir)
 	c.Etcd.resolvePaths(dir)
 	if err := c.validate(k.At); err != nil {
 		return c, err
@@ -137,6 +141,9 @@ func (c *ControllerConfig) validate(rolloutAt yamlfile.At) error {
 		}
 	}
 	if err := c.Access.Check(c.API, c.Position); err != nil {
+		return err
+	}
+	if err := c.Agents.check(); err != nil {
 		return err
 	}
 	if err := c.validateState(); err != nil {

@@ -101,6 +101,7 @@ func (c *Controller) follow(ctx context.Context, n store.News) {
 	}
 	if n.Term != c.writer {
 		c.writer, c.outdated = n.Term, true
+		c.journal.announce(Changes{All: true})
 	}
 	if n.Fault != nil {
 		if c.fault == nil || c.fault.Error() != n.Fault.Error() {

@@ -73,6 +73,7 @@ type Controller struct {
 	view       *view
 	offered    *mpte.Topology // to the Machine
 	advertised map[mpte.PathKey]ledger.Generation
+	silent     []mpte.LinkName // as last announced
 	jobs       sync.WaitGroup
 	// fault is the failure of the store or speaker that stops all change until recoverAt.
 	fault     error
@@ -199,6 +200,10 @@ func (c *Controller) hear(e plugin.Event) {
 		if c.cluster != nil && c.cluster.exposure != nil {
 			c.cluster.exposure.Session(e.Peer, s.Established && carriesPolicies(s.Families))
 		}
+	}
+	if !c.leading() {
+		// No Step will say whose status the reports have changed.
+		c.journal.announce(Changes{All: true})
 	}
 	if e.Session != nil || len(e.EndOfRIB) > 0 {
 		c.journal.announce(Changes{Peers: true})

@@ -25,7 +25,9 @@ func (c *Controller) carryOut(ctx context.Context, out rollout.Output) error {
 		return fmt.Errorf("%w: %w", ErrUnavailable, c.fault)
 	}
 	c.journal.record(out.Events)
-	c.journal.announce(Changes{Tunnels: out.Changed})
+	silent := c.machine.Silent()
+	c.journal.announce(Changes{Tunnels: out.Changed, Topology: !slices.Equal(silent, c.silent)})
+	c.silent = silent
 	if err := c.send(out.Advertise, out.Withdraw); err != nil {
 		c.halt(err)
 	} else if job := out.Job; job != nil {
