@@ -18,21 +18,22 @@ $(LINUX_CACHE)/kernel: testbed/unpack.sh
 	testbed/unpack.sh $@ $$(apt-cache depends linux-image-cloud-amd64 | awk '/Depends: linux-image/ { print $$2 }')
 	touch $@
 
-$(LINUX_CACHE)/guest: testbed/unpack.sh | $(LINUX_CACHE)/kernel
-	testbed/unpack.sh $@ busybox iproute2 frr
+$(LINUX_CACHE)/guest: testbed/unpack.sh mk/linux.mk
+	$(AS_ROOT) apt-get -qq update
+	testbed/unpack.sh $@ busybox iproute2 frr openssl
 	touch $@
 
 test-kernel: $(LINUX_CACHE)/kernel $(LINUX_CACHE)/guest
 	$(call apt-need,qemu-system-x86_64,qemu-system-x86)
-	$(STATIC_GO) build -o $(LINUX_CACHE)/vmexec ./testbed/kernel/vmexec
-	$(STATIC_GO) build -ldflags=-s -o $(LINUX_CACHE)/guest/usr/local/bin/mpte ./cmd/mpte
-	$(STATIC_GO) test -tags kernel -count=1 -p 1 -timeout 30m -v $(TESTFLAGS) \
+	$(STATIC_GO) build -trimpath -o $(LINUX_CACHE)/vmexec ./testbed/kernel/vmexec
+	$(STATIC_GO) build -trimpath -ldflags=-s -o $(LINUX_CACHE)/guest/usr/local/bin/mpte ./cmd/mpte
+	$(STATIC_GO) test -trimpath -tags kernel -count=1 -p 1 -timeout 30m -v $(TESTFLAGS) \
 		-exec "'$(LINUX_CACHE)/vmexec' -kernel '$(LINUX_CACHE)/kernel' -root '$(LINUX_CACHE)/guest'" \
 		./server/internal/dataplane/linux ./testbed/kernel
 
-$(LINUX_CACHE)/image: testbed/unpack.sh testbed/clab/rootfs.sh
+$(LINUX_CACHE)/image: testbed/unpack.sh testbed/clab/rootfs.sh mk/linux.mk
 	$(AS_ROOT) apt-get -qq update
-	testbed/unpack.sh $@ busybox iproute2 iputils-ping iperf3 tcpdump etcd-server
+	testbed/unpack.sh $@ busybox iproute2 iputils-ping iperf3 tcpdump etcd-server openssl
 	testbed/clab/rootfs.sh $@
 	touch $@
 

@@ -47,10 +47,10 @@ func newHost(config AgentConfig, self *mpte.Node, log logrus.FieldLogger) (host 
 	return &builtinIGP{agentHost: host, underlay: underlay, network: config.Topology, self: self.Name}, nil
 }
 
-// How often the node's links are looked at.
+// FRR is asked for its database once in frrPoll, or less often if it would be busy more than one part in frrRest.
 const (
-	kernelPoll = 50 * time.Millisecond
-	frrPoll    = time.Second
+	frrPoll = time.Second
+	frrRest = 10
 )
 
 // linuxHost runs the kernel's data plane, and advertises the links whose SIDs the kernel can forward.
@@ -82,17 +82,21 @@ func (h *linuxHost) start(ctx context.Context, a *Agent) error {
 func (h *linuxHost) run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return h.Run(ctx) })
-	period := kernelPoll
-	if h.config.IGP == igpFRR {
-		period = frrPoll
-	}
-	for {
+	for took := time.Duration(0); ; {
+		var poll <-chan time.Time
+		changed := h.HostChanged()
+		if h.config.IGP == igpFRR {
+			changed, poll = nil, time.After(min(max(frrPoll, frrRest*took), frrRest*frrPoll))
+		}
 		select {
 		case <-ctx.Done():
 			return group.Wait()
-		case <-time.After(period):
-			h.advertise(ctx)
+		case <-changed:
+		case <-poll:
 		}
+		start := time.Now()
+		h.advertise(ctx)
+		took = time.Since(start)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 )
 
@@ -120,6 +121,22 @@ func (n *Namespace) Sysctl(settings ...string) {
 			return os.WriteFile(filepath.Join("/proc/sys", strings.ReplaceAll(name, ".", "/")), []byte(value), 0)
 		}))
 	}
+}
+
+// SetBlackhole makes a device discard all that it sends, with its carrier up, or ends that.
+func (n *Namespace) SetBlackhole(device string, discard bool) {
+	n.tb.Helper()
+	Must(n.tb, n.Do(func() error {
+		link, err := netlink.LinkByName(device)
+		if err != nil {
+			return err
+		}
+		qdisc := &netlink.GenericQdisc{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT}, QdiscType: "blackhole"}
+		if discard {
+			return netlink.QdiscAdd(qdisc)
+		}
+		return netlink.QdiscDel(qdisc)
+	}))
 }
 
 // Must ends the test if err is not nil.

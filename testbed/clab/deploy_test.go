@@ -3,10 +3,12 @@
 package clab_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -77,12 +79,57 @@ func TestDeployAppendixA(t *testing.T) {
 		t.Log(run(t, "docker", "exec", host, "sh", "-ec", "iperf3 -n 20M -P 4 -c "+target+" >/tmp/out; tail -n 3 /tmp/out"))
 	}
 
+	t.Log(run(t, "docker", "exec", lab.DockerName(lab.Controllers[0]), "mpte", "ping", "as-drawn", "--timeout", "10s"))
+
 	run(t, "docker", "exec", lab.DockerName(&lab.Router("F").Container), "ip", "link", "set", lab.Router("F").Ports["C-F"], "down")
 	delete(drawn["C"], "F")
 	path.WantSplit(t, service, 20_000, drawn)
 
 	a := lab.Router("A")
 	t.Log(run(t, "docker", "exec", lab.DockerName(&a.Container), "mpte", "agent", "status", "--config", a.Config()))
+}
+
+// TestDeployRedundant loses one server of each kind, the leading controller among them.
+func TestDeployRedundant(t *testing.T) {
+	lab, spaces := deploy(t, "redundant")
+	service, path := lab.Services["a-to-d"], clabtest.NewPath(t, lab, spaces, "A", "D")
+	split := clabtest.Split{"A": {"B": 3, "C": 1}, "B": {"D": 1}, "C": {"D": 1}}
+	path.WantSplit(t, service, 8000, split)
+
+	// Each controller takes any call, so one of these is passed on to the other.
+	for _, c := range lab.Controllers {
+		run(t, "docker", "exec", lab.DockerName(c), "mpte", "reoptimize", "a-to-d")
+	}
+	leader := leaderOf(t, lab)
+	path.WantNoLoss(t, service, func() {
+		run(t, "docker", "kill", lab.DockerName(lab.Controllers[leader]), lab.DockerName(lab.Reflectors[0]), lab.DockerName(lab.Etcd[0]))
+		netnstest.Await(t, func() error {
+			_, err := output("docker", "exec", lab.DockerName(lab.Controllers[1-leader]), "sh", "-c",
+				`echo 'tunnels: [{name: a-to-d, color: 50, ingresses: [A], egresses: [D], balance: equal}]' | mpte apply --wait -f -`)
+			return err
+		})
+	})
+	split["A"]["B"] = 1
+	path.WantSplit(t, service, 8000, split)
+}
+
+// leaderOf returns the position of the leading controller.
+func leaderOf(t *testing.T, lab *clab.Lab) int {
+	var peers struct {
+		Controllers []struct {
+			RouterID netip.Addr
+			Role     string
+		}
+	}
+	out := run(t, "docker", "exec", lab.DockerName(lab.Controllers[0]), "mpte", "get", "peers", "-o", "json")
+	netnstest.Must(t, json.Unmarshal([]byte(out), &peers))
+	for _, c := range peers.Controllers {
+		if c.Role == "leader" {
+			return slices.IndexFunc(lab.Controllers, func(ours *clab.Container) bool { return ours.Management == c.RouterID })
+		}
+	}
+	t.Fatalf("no controller leads: %s", out)
+	return 0
 }
 
 func TestDeployTwoAreas(t *testing.T) {

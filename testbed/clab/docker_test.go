@@ -51,6 +51,7 @@ type topologyFile struct {
 		Defaults struct {
 			Image string
 			Binds []string
+			Env   map[string]string
 		}
 		Nodes map[string]struct {
 			Address string `yaml:"mgmt-ipv4"`
@@ -67,6 +68,7 @@ type topologyFile struct {
 }
 
 // deployOnDocker does with a topology file what containerlab would, in the same order.
+// Its containers are not privileged: they get only what the udp data plane needs.
 func deployOnDocker(t *testing.T, path string) {
 	data, err := os.ReadFile(path)
 	netnstest.Must(t, err)
@@ -78,7 +80,9 @@ func deployOnDocker(t *testing.T, path string) {
 	}
 	t.Cleanup(func() { run(t, "docker", "network", "rm", f.Mgmt.Network) })
 	for name, n := range f.Topology.Nodes {
-		args := []string{"docker", "create", "--privileged", "--pull", "never", "--name", container(name), "--hostname", name}
+		args := []string{
+			"docker", "create", "--cap-add", "NET_ADMIN", "--device", "/dev/net/tun", "--pull", "never", "--name", container(name), "--hostname", name,
+		}
 		if n.Mode != "" {
 			args = append(args, "--network", n.Mode)
 		} else {
@@ -86,6 +90,9 @@ func deployOnDocker(t *testing.T, path string) {
 		}
 		for _, bind := range f.Topology.Defaults.Binds {
 			args = append(args, "--volume", filepath.Join(filepath.Dir(path), bind))
+		}
+		for key, value := range f.Topology.Defaults.Env {
+			args = append(args, "--env", key+"="+value)
 		}
 		for key, value := range n.Sysctls {
 			args = append(args, "--sysctl", fmt.Sprint(key, "=", value))

@@ -2,6 +2,8 @@ package clab
 
 import (
 	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -24,7 +26,8 @@ const (
 )
 
 // supervisor is a container's first process, since a container that restarts loses its wires.
-const supervisor = `# Runs the given command, and again whenever it ends.
+const supervisor = `# Runs the given command once the lab has its secrets, and again whenever it ends.
+until [ -e ` + tokenFile + ` ]; do sleep 1; done
 while :; do
 	"$@"
 	sleep 1
@@ -33,25 +36,34 @@ done
 
 // roleFile is the keys of the three roles that a lab uses.
 type roleFile struct {
-	ASN          mpte.ASN     `yaml:"asn"`
-	RouterID     netip.Addr   `yaml:"router-id"`
-	Listen       string       `yaml:"listen"`
-	Neighbors    []neighbor   `yaml:"neighbors"`
-	State        string       `yaml:"state"`
-	Network      string       `yaml:"network"`
-	Node         mpte.NodeID  `yaml:"node"`
-	DataPlane    string       `yaml:"dataplane"`
-	IGP          string       `yaml:"igp"`
-	StatusSocket string       `yaml:"status-socket"`
-	Linux        linuxKeys    `yaml:"linux"`
-	UDP          udpKeys      `yaml:"udp"`
-	Steering     steeringKeys `yaml:"steering"`
+	ASN          mpte.ASN       `yaml:"asn"`
+	RouterID     netip.Addr     `yaml:"router-id"`
+	Listen       string         `yaml:"listen"`
+	Neighbors    []neighbor     `yaml:"neighbors"`
+	API          string         `yaml:"api"`
+	Access       accessKeys     `yaml:"access"`
+	State        string         `yaml:"state"`
+	Forward      credentialKeys `yaml:"forward"`
+	Agents       agentsKeys     `yaml:"agents"`
+	Network      string         `yaml:"network"`
+	Node         mpte.NodeID    `yaml:"node"`
+	DataPlane    string         `yaml:"dataplane"`
+	IGP          string         `yaml:"igp"`
+	StatusSocket string         `yaml:"status-socket"`
+	SBFD         sbfdKeys       `yaml:"sbfd"`
+	Linux        linuxKeys      `yaml:"linux"`
+	UDP          udpKeys        `yaml:"udp"`
+	Steering     steeringKeys   `yaml:"steering"`
 }
 
 type neighbor struct {
 	Address netip.Addr   `yaml:"address"`
 	Range   netip.Prefix `yaml:"range"`
 	Reports bool         `yaml:"reports"`
+}
+
+type sbfdKeys struct {
+	AllAnswer bool `yaml:"all-answer"`
 }
 
 type linuxKeys struct {
@@ -90,6 +102,8 @@ func (l *Lab) DockerName(c *Container) string { return "clab-" + l.Name + "-" + 
 // Config returns the path of the container's configuration file, as it sees it.
 func (c *Container) Config() string { return path.Join(ConfigDir, c.Name+".yaml") }
 
+func (c *Container) api() string { return netip.AddrPortFrom(c.Management, apiPort).String() }
+
 // Command returns what the container runs.
 func (c *Container) Command() []string {
 	switch c.Role {
@@ -105,6 +119,8 @@ func (c *Container) Command() []string {
 func (l *Lab) Files() map[string][]byte {
 	all := map[string][]byte{
 		l.TopologyFile():      l.topology(),
+		"secrets/.gitignore":  []byte("*\n!.gitignore\n"),
+		"config/secrets.sh":   l.secretsScript(),
 		"config/supervise.sh": []byte(supervisor),
 		"config/network.yaml": files.FormatNetwork(l.Network),
 		"config/overlay.yaml": files.OverlayOf(l.Network).Format(),
@@ -118,9 +134,14 @@ func (l *Lab) Files() map[string][]byte {
 	}
 	for _, c := range l.Controllers {
 		f := l.client(c.Management, false)
+		f.API = fmt.Sprint("0.0.0.0:", apiPort)
 		f.State, f.Network = "/run/mpte-"+c.Name+".db", "overlay.yaml"
+		f.Agents = agentsKeys{Addresses: map[string]string{}, Credentials: labCredentials}
+		for _, r := range l.Routers {
+			f.Agents.Addresses[cmp.Or(r.Node.RouterID, r.Node.RouterID6).String()] = r.api()
+		}
 		if l.Redundant {
-			f.State = l.etcdState()
+			f.State, f.Forward = l.etcdState(), labCredentials
 		}
 		add(c, f)
 	}
@@ -135,7 +156,7 @@ func (l *Lab) Files() map[string][]byte {
 
 // client peers with every reflector, so the reflectors need not peer with each other.
 func (l *Lab) client(id netip.Addr, reports bool) roleFile {
-	f := roleFile{ASN: labASN, RouterID: id}
+	f := roleFile{ASN: labASN, RouterID: id, Access: labAccess}
 	for _, c := range l.Reflectors {
 		f.Neighbors = append(f.Neighbors, neighbor{Address: c.Management, Reports: reports})
 	}
@@ -145,6 +166,7 @@ func (l *Lab) client(id netip.Addr, reports bool) roleFile {
 func (l *Lab) agent(r *Router) roleFile {
 	f := l.client(r.Node.Headend().BGPID, true)
 	f.Network, f.Node, f.IGP, f.StatusSocket = "network.yaml", r.Node.Name, "builtin", "/run/mpte-"+r.Name+".sock"
+	f.API, f.SBFD.AllAnswer = r.api(), true
 	f.Steering = steeringKeys{BGP: r.Host != nil, Prefixes: r.steering}
 	if l.Kernel {
 		f.DataPlane = "linux"
@@ -178,7 +200,11 @@ func (l *Lab) topology() []byte {
 		line(2, "image-pull-policy: Never")
 	}
 	line(2, `restart-policy: "no"`)
-	line(2, `binds: ["config:%s:ro"]`, ConfigDir)
+	line(2, `binds: ["config:%s:ro", "secrets:%s"]`, ConfigDir, SecretsDir)
+	line(2, "env:")
+	for _, setting := range ClientEnvironment() {
+		line(3, "%s", strings.Replace(setting, "=", ": ", 1))
+	}
 	line(1, "nodes:")
 	for _, c := range l.Containers() {
 		line(2, "%s:", yamlfile.Quote(c.Name))
@@ -194,7 +220,9 @@ func (l *Lab) topology() []byte {
 		for _, setting := range c.Sysctls {
 			line(4, "%s", strings.Replace(setting, "=", ": ", 1))
 		}
-		if len(c.Setup) > 0 {
+		if c == l.Controllers[0] {
+			line(3, "exec: [sh %s]", SecretsScript)
+		} else if len(c.Setup) > 0 {
 			line(3, "exec:")
 		}
 		for _, args := range c.Setup {
@@ -222,10 +250,14 @@ func (l *Lab) Write(dir string) error {
 			}
 		}
 	}
-	if err := os.MkdirAll(filepath.Join(dir, "config"), 0o755); err != nil {
+	// An earlier certificate may lack some of the addresses.
+	if err := os.Remove(filepath.Join(dir, "secrets", path.Base(tokenFile))); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
 	for name, data := range all {
+		if err := os.MkdirAll(filepath.Join(dir, path.Dir(name)), 0o755); err != nil {
+			return err
+		}
 		if err := os.WriteFile(filepath.Join(dir, name), data, 0o644); err != nil {
 			return err
 		}

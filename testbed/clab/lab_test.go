@@ -13,6 +13,7 @@ import (
 	"github.com/xeipuuv/gojsonschema"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/guard/guardtest"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server"
@@ -83,10 +84,22 @@ func variants(t *testing.T) map[string]*clab.Lab {
 	return labs
 }
 
+// useSecrets points a written lab at secrets that exist, since a role checks them as it loads its file.
+func useSecrets(t *testing.T, lab *clab.Lab, dir string) {
+	secrets := guardtest.New(t)
+	replacer := strings.NewReplacer(
+		clab.SecretsDir+"/cert.pem", secrets.Config.Cert, clab.SecretsDir+"/key.pem", secrets.Config.Key,
+		clab.SecretsDir+"/token", secrets.Config.Users[0].TokenFile)
+	for name, data := range lab.Files() {
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte(replacer.Replace(string(data))), 0o644))
+	}
+}
+
 func TestEveryRoleLoadsItsFile(t *testing.T) {
 	for name, lab := range variants(t) {
 		dir := t.TempDir()
 		must(t, lab.Write(dir))
+		useSecrets(t, lab, dir)
 		path := func(c *clab.Container) string { return filepath.Join(dir, "config", c.Name+".yaml") }
 		for _, c := range lab.Reflectors {
 			_, err := server.LoadReflectorConfig(path(c))

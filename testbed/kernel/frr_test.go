@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/testbed/clab"
@@ -26,13 +27,15 @@ links: [{from: A, to: B}, {from: A, to: C}, {from: B, to: C}, {from: B, to: D}, 
 	write(t, "/etc/passwd", "root:x:0:0::/:/bin/false\nfrr:x:0:0::/:/bin/false\n")
 	write(t, "/etc/group", "root:x:0:\nfrr:x:0:frr\nfrrvty:x:0:frr\n")
 	write(t, "/var/tmp/frr/.keep", "")
+	write(t, "/var/run/frr/.keep", "")
 	write(t, filepath.Join(clab.ConfigDir, "overlay.yaml"), "defaults: {profile: linux}\n")
 	service := l.Services["mpls"]
 	for _, r := range l.Routers {
-		config := fmt.Sprintf(`{asn: 65000, router-id: %s, neighbors: [{address: %s, reports: true}], dataplane: linux, igp: frr,
-  frr: {socket: /run/frr/%s/isisd.vty}, status-socket: /run/mpte-%[3]s.sock, steering: {prefixes: [{prefix: %s, color: 50}, {prefix: "%s", color: 50}]}}`,
-			r.Node.RouterID, l.Reflectors[0].Management, r.Name, service[0], service[1])
-		write(t, r.Config(), config)
+		config, err := os.ReadFile(r.Config())
+		netnstest.Must(t, err)
+		write(t, r.Config(), strings.NewReplacer(
+			"network: network.yaml\n", "", "node: "+r.Name+"\n", "",
+			"igp: builtin", "igp: frr\nfrr: {socket: /run/frr/"+r.Name+"/isisd.vty}").Replace(string(config)))
 	}
 	l.startAll()
 	l.wire()
@@ -43,7 +46,10 @@ links: [{from: A, to: B}, {from: A, to: C}, {from: B, to: C}, {from: B, to: D}, 
 	l.apply(t, intent.entry(dag))
 	path := clabtest.NewPath(t, l.Lab, l.spaces, "A", "D")
 	path.WantSplit(t, service, flows, dag)
-	t.Logf("A holds:\n%s", l.node("A").Run("ip", "-M", "route"))
+	l.awaitStatus(t, "A", func(s agentstatus.Status) bool {
+		return len(s.Sessions) == 2 && s.Sessions[0].State == "up" && s.Sessions[1].State == "up"
+	})
+	l.awaitPing(t, "mpls")
 
 	// The shortest path from A to D is by C, and then by B.
 	l.apply(t, "  - {name: mpls, color: 50, ingresses: [A], egresses: [D]}\n")
@@ -56,11 +62,6 @@ links: [{from: A, to: B}, {from: A, to: C}, {from: B, to: C}, {from: B, to: D}, 
 	l.awaitTopology(t, 4)
 	l.must(t, "", "delete", "--wait", "mpls")
 	l.awaitClean(t)
-}
-
-func write(t *testing.T, path, text string) {
-	netnstest.Must(t, os.MkdirAll(filepath.Dir(path), 0o755))
-	netnstest.Must(t, os.WriteFile(path, []byte(text), 0o644))
 }
 
 // startFRR gives each router its own SRGB, so that a label that is not swapped goes astray.

@@ -3,12 +3,15 @@
 package kernel
 
 import (
+	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
@@ -27,6 +30,14 @@ type lab struct {
 	logs      string
 }
 
+// slowProbes suits an emulated CPU on a busy host.
+const slowProbes = "interval: 300ms, multiplier: 10, damping: 1s"
+
+func write(t *testing.T, path, text string) {
+	netnstest.Must(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	netnstest.Must(t, os.WriteFile(path, []byte(text), 0o644))
+}
+
 func newLab(t *testing.T, network, tunnels string) *lab {
 	root := netnstest.Own(t)
 	topology, err := files.ParseNetwork("network.yaml", []byte(network))
@@ -36,13 +47,15 @@ func newLab(t *testing.T, network, tunnels string) *lab {
 	l := &lab{t: t, spaces: map[*clab.Container]*netnstest.Namespace{}, processes: map[*clab.Container]*exec.Cmd{}, logs: t.TempDir()}
 	l.Lab, err = clab.New(clab.Options{Network: topology, Tunnels: intents.List, Kernel: true})
 	netnstest.Must(t, err)
-	netnstest.Must(t, os.MkdirAll(clab.ConfigDir, 0o755))
 	for name, data := range l.Files() {
 		if filepath.Base(name) == filepath.Base(l.Controllers[0].Config()) {
 			data = append(data, "rollout: {timeout: 60s, hold: 2s}\n"...)
 		}
-		netnstest.Must(t, os.WriteFile(filepath.Join(clab.ConfigDir, filepath.Base(name)), data, 0o644))
+		data = bytes.Replace(data, []byte("sbfd: {"), []byte("sbfd: {"+slowProbes+", "), 1)
+		write(t, filepath.Join(clab.ConfigDir, filepath.Base(name)), string(data))
 	}
+	netnstest.Must(t, errors.Join(os.RemoveAll(clab.SecretsDir), os.Mkdir(clab.SecretsDir, 0o700)))
+	root.Run("busybox", "sh", "-c", "alias mv='busybox mv'; . "+clab.SecretsScript)
 	t.Cleanup(l.finish)
 	root.IP("link add mgmt up type bridge\naddress add %s/%d dev mgmt", l.Management.Addr().Next(), l.Management.Bits())
 	t.Cleanup(func() { root.IP("link del mgmt") })
@@ -122,8 +135,9 @@ func (l *lab) mpte(input string, args ...string) (string, error) {
 	var out, log strings.Builder
 	cmd := exec.Command("mpte", args...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(input), &out, &log
+	cmd.Env = clab.ClientEnvironment()
 	if err := l.spaces[l.Controllers[0]].Do(cmd.Run); err != nil {
-		return "", fmt.Errorf("%v: %w\n%s%s", cmd, err, &out, &log)
+		return out.String(), fmt.Errorf("%v: %w\n%s%s", cmd, err, &out, &log)
 	}
 	return out.String(), nil
 }
@@ -176,6 +190,20 @@ func (l *lab) awaitStatus(t *testing.T, node mpte.NodeID, ok func(agentstatus.St
 func (l *lab) policyRoutes(node mpte.NodeID) string {
 	return l.node(node).Run("busybox", "sh", "-c", `/bin/ip -M route show proto 210
 		for family in -4 -6; do /bin/ip $family route show table all proto 210; /bin/ip $family rule show table 2100; done`)
+}
+
+// pause stops a process until resume is called.
+func (l *lab) pause(t *testing.T, c *clab.Container) (resume func()) {
+	process := l.processes[c].Process
+	netnstest.Must(t, process.Signal(syscall.SIGSTOP))
+	return func() { netnstest.Must(t, process.Signal(syscall.SIGCONT)) }
+}
+
+// setBlackhole makes the link between two nodes drop everything both ways, and tell nobody.
+func (l *lab) setBlackhole(a, b mpte.NodeID, drop bool) {
+	for _, node := range []mpte.NodeID{a, b} {
+		l.node(node).SetBlackhole(l.Router(node).Ports[mpte.LinkName(a+"-"+b)], drop)
+	}
 }
 
 func (l *lab) setLink(name mpte.LinkName, from mpte.NodeID, state string) {

@@ -6,9 +6,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
@@ -76,12 +76,15 @@ func TestTunnels(t *testing.T) {
 			run  func(*testing.T)
 		}{
 			{"split", turn.split},
+			{"trace", turn.trace},
 			{"colour steering", turn.colourSteering},
 			{"kill -9", turn.killAgents},
 			{"make before break", turn.makeBeforeBreak},
 			{"dead first hop", turn.deadFirstHop},
+			{"silent failure", turn.silentFailure},
 			{"clean after delete", turn.cleanAfterDelete},
 			{"candidate paths", turn.candidatePaths},
+			{"backup", turn.backup},
 		} {
 			if !t.Run(tunnel.name()+"/"+step.name, step.run) {
 				t.Log(l.mpte("", "describe", tunnel.name()))
@@ -108,6 +111,13 @@ func (l tunnelLab) split(t *testing.T) {
 	})
 }
 
+func (l tunnelLab) trace(t *testing.T) {
+	out := l.must(t, "", "trace", l.name(), "--timeout", "10s")
+	if t.Log(out); strings.Contains(out, "*") {
+		t.Error("a node on the way did not answer")
+	}
+}
+
 func (l tunnelLab) killAgents(t *testing.T) {
 	nodes := []mpte.NodeID{"A", "B"}
 	l.WantNoLoss(t, l.service(), func() {
@@ -119,12 +129,25 @@ func (l tunnelLab) killAgents(t *testing.T) {
 		}
 		for _, node := range nodes {
 			l.awaitStatus(t, node, func(s agentstatus.Status) bool { return len(s.Policies) == 1 && s.Policies[0].Installed })
-			if after := l.policyRoutes(node); after != before[node] || after == "" {
-				t.Errorf("%s held\n%s\nand after its restart holds\n%s", node, before[node], after)
-			}
+			// While B could not answer probes, A may have left it out.
+			netnstest.Await(t, func() error {
+				if after := l.policyRoutes(node); after == "" || withoutTokens(after) != withoutTokens(before[node]) {
+					return fmt.Errorf("%s held\n%s\nand after its restart holds\n%s", node, before[node], after)
+				}
+				return nil
+			})
 		}
 	})
 }
+
+// withoutTokens puts routes in a form that does not depend on the order in which they were made.
+func withoutTokens(routes string) string {
+	lines := strings.Split(tokens.ReplaceAllString(routes, ""), "\n")
+	slices.Sort(lines)
+	return strings.Join(lines, "\n")
+}
+
+var tokens = regexp.MustCompile(`(240\.77\.0\.|100::77:)\w+`)
 
 // junctionColor returns the colour of the junction at C, once there is only one.
 func (l tunnelLab) junctionColor(t *testing.T) (color mpte.Color) {
@@ -152,13 +175,11 @@ func (l tunnelLab) makeBeforeBreak(t *testing.T) {
 
 // deadFirstHop stops the controller, so that the repair is C's own.
 func (l tunnelLab) deadFirstHop(t *testing.T) {
-	controller := l.processes[l.Controllers[0]].Process
-	netnstest.Must(t, controller.Signal(syscall.SIGSTOP))
+	defer l.pause(t, l.Controllers[0])()
 	l.setLink("B-C", "B", "down")
 	l.AwaitHops(t, l.service(), clabtest.Split{"A": {"B": 1, "C": 1}, "B": {"D": 1}, "C": {"E": 1}, "D": {"E": 1}})
 	l.setLink("B-C", "B", "up")
 	l.AwaitHops(t, l.service(), secondDAG)
-	netnstest.Must(t, controller.Signal(syscall.SIGCONT))
 }
 
 // cleanAfterDelete has B down meanwhile, so that it must sweep what it finds when it returns.

@@ -7,17 +7,21 @@ topology:
     image: "gobgp-mpte:dev"
     image-pull-policy: Never
     restart-policy: "no"
-    binds: ["config:/etc/mpte:ro"]
+    binds: ["config:/etc/mpte:ro", "secrets:/run/secrets"]
+    env:
+      MPTE_CA: /run/secrets/cert.pem
+      MPTE_TOKEN_FILE: /run/secrets/token
   nodes:
     reflector:
       mgmt-ipv4: 172.29.0.2
-      cmd: sh /etc/mpte/supervise.sh reflector --config /etc/mpte/reflector.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte reflector --config /etc/mpte/reflector.yaml
     controller:
       mgmt-ipv4: 172.29.0.3
-      cmd: sh /etc/mpte/supervise.sh controller --config /etc/mpte/controller.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte controller --config /etc/mpte/controller.yaml
+      exec: [sh /etc/mpte/secrets.sh]
     A:
       mgmt-ipv4: 172.29.0.4
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/A.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/A.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -43,7 +47,7 @@ topology:
         - ip route replace 2001:db8::/64 via 2001:db8:ffff::10:1
     host-A:
       network-mode: none
-      cmd: iperf3 --server
+      cmd: sh /etc/mpte/supervise.sh iperf3 --server
       sysctls:
         net.ipv6.conf.all.disable_ipv6: 0
         net.ipv4.ip_nonlocal_bind: 1
@@ -59,7 +63,7 @@ topology:
         - ip route add default via 2001:db8:ffff::10:0 src 2001:db8::1
     B:
       mgmt-ipv4: 172.29.0.5
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/B.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/B.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -81,7 +85,7 @@ topology:
         - ip address add 2001:db8:ffff::5:0/127 dev eth3 nodad
     C:
       mgmt-ipv4: 172.29.0.6
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/C.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/C.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -109,7 +113,7 @@ topology:
         - ip address add 2001:db8:ffff::9:0/127 dev eth6 nodad
     D:
       mgmt-ipv4: 172.29.0.7
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/D.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/D.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -135,7 +139,7 @@ topology:
         - ip address add 2001:db8:ffff::b:0/127 dev eth5 nodad
     E:
       mgmt-ipv4: 172.29.0.8
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/E.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/E.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -155,7 +159,7 @@ topology:
         - ip address add 2001:db8:ffff::c:0/127 dev eth2 nodad
     F:
       mgmt-ipv4: 172.29.0.9
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/F.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/F.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -179,7 +183,7 @@ topology:
         - ip address add 2001:db8:ffff::e:0/127 dev eth4 nodad
     G:
       mgmt-ipv4: 172.29.0.10
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/G.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/G.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -203,7 +207,7 @@ topology:
         - ip address add 2001:db8:ffff::f:0/127 dev eth4 nodad
     H:
       mgmt-ipv4: 172.29.0.11
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/H.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/H.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -233,7 +237,7 @@ topology:
         - ip route replace 2001:db8:eeee:1::/64 via 2001:db8:ffff::11:1
     host-H:
       network-mode: none
-      cmd: iperf3 --server
+      cmd: sh /etc/mpte/supervise.sh iperf3 --server
       sysctls:
         net.ipv6.conf.all.disable_ipv6: 0
         net.ipv4.ip_nonlocal_bind: 1

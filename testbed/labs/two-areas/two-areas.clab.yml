@@ -7,17 +7,21 @@ topology:
     image: "gobgp-mpte:dev"
     image-pull-policy: Never
     restart-policy: "no"
-    binds: ["config:/etc/mpte:ro"]
+    binds: ["config:/etc/mpte:ro", "secrets:/run/secrets"]
+    env:
+      MPTE_CA: /run/secrets/cert.pem
+      MPTE_TOKEN_FILE: /run/secrets/token
   nodes:
     reflector:
       mgmt-ipv4: 172.29.0.2
-      cmd: sh /etc/mpte/supervise.sh reflector --config /etc/mpte/reflector.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte reflector --config /etc/mpte/reflector.yaml
     controller:
       mgmt-ipv4: 172.29.0.3
-      cmd: sh /etc/mpte/supervise.sh controller --config /etc/mpte/controller.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte controller --config /etc/mpte/controller.yaml
+      exec: [sh /etc/mpte/secrets.sh]
     ABR1:
       mgmt-ipv4: 172.29.0.4
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/ABR1.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/ABR1.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -45,7 +49,7 @@ topology:
         - ip route replace 2001:db8::/64 via 2001:db8:ffff::7:1
     host-ABR1:
       network-mode: none
-      cmd: iperf3 --server
+      cmd: sh /etc/mpte/supervise.sh iperf3 --server
       sysctls:
         net.ipv6.conf.all.disable_ipv6: 0
         net.ipv4.ip_nonlocal_bind: 1
@@ -61,7 +65,7 @@ topology:
         - ip route add default via 2001:db8:ffff::7:0 src 2001:db8::1
     P1:
       mgmt-ipv4: 172.29.0.5
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/P1.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/P1.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -81,7 +85,7 @@ topology:
         - ip address add 2001:db8:ffff::5:0/127 dev eth2 nodad
     P2:
       mgmt-ipv4: 172.29.0.6
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/P2.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/P2.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -101,7 +105,7 @@ topology:
         - ip address add 2001:db8:ffff::6:0/127 dev eth2 nodad
     PE1:
       mgmt-ipv4: 172.29.0.7
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/PE1.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/PE1.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -123,7 +127,7 @@ topology:
         - ip route replace 2001:db8:0:3::/64 via 2001:db8:ffff::9:1
     host-PE1:
       network-mode: none
-      cmd: iperf3 --server
+      cmd: sh /etc/mpte/supervise.sh iperf3 --server
       sysctls:
         net.ipv6.conf.all.disable_ipv6: 0
         net.ipv4.ip_nonlocal_bind: 1
@@ -139,7 +143,7 @@ topology:
         - ip route add default via 2001:db8:ffff::9:0 src 2001:db8:0:3::1
     PE2:
       mgmt-ipv4: 172.29.0.8
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/PE2.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/PE2.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -161,7 +165,7 @@ topology:
         - ip route replace 2001:db8:0:4::/64 via 2001:db8:ffff::a:1
     host-PE2:
       network-mode: none
-      cmd: iperf3 --server
+      cmd: sh /etc/mpte/supervise.sh iperf3 --server
       sysctls:
         net.ipv6.conf.all.disable_ipv6: 0
         net.ipv4.ip_nonlocal_bind: 1
@@ -177,7 +181,7 @@ topology:
         - ip route add default via 2001:db8:ffff::a:0 src 2001:db8:0:4::1
     PE3:
       mgmt-ipv4: 172.29.0.9
-      cmd: sh /etc/mpte/supervise.sh agent --config /etc/mpte/PE3.yaml
+      cmd: sh /etc/mpte/supervise.sh mpte agent --config /etc/mpte/PE3.yaml
       sysctls:
         net.ipv4.ip_forward: 1
         net.ipv6.conf.all.disable_ipv6: 0
@@ -207,7 +211,7 @@ topology:
         - ip route replace 2001:db8:eeee:2::/64 via 2001:db8:ffff::8:1
     host-PE3:
       network-mode: none
-      cmd: iperf3 --server
+      cmd: sh /etc/mpte/supervise.sh iperf3 --server
       sysctls:
         net.ipv6.conf.all.disable_ipv6: 0
         net.ipv4.ip_nonlocal_bind: 1

@@ -19,7 +19,9 @@ type Plane struct {
 	config  Config
 	kernel  kernel
 	changed chan struct{}
-	view    atomic.Pointer[view]
+	// hostChanged is for a second reader.
+	hostChanged chan struct{}
+	view        atomic.Pointer[view]
 	// labelLimit is net.mpls.platform_labels. Changing it takes a restart.
 	labelLimit mpte.Label
 
@@ -51,7 +53,8 @@ func newPlane(config Config, k kernel) (*Plane, error) {
 		return nil, err
 	}
 	limit, _ := k.sysctl(platformLabels) // absent without MPLS
-	p := &Plane{config: config, kernel: k, table: table, labelLimit: mpte.Label(limit), changed: make(chan struct{}, 1)}
+	p := &Plane{config: config, kernel: k, table: table, labelLimit: mpte.Label(limit)}
+	p.changed, p.hostChanged = make(chan struct{}, 1), make(chan struct{}, 1)
 	p.prober = newProber(config, p.view.Load)
 	v, err := readView(k, config)
 	p.view.Store(v)
@@ -88,6 +91,7 @@ func (p *Plane) Rescan() error {
 	}
 	if !reflect.DeepEqual(p.view.Swap(v), v) || !reflect.DeepEqual(before, p.table.routes) {
 		notify(p.changed)
+		notify(p.hostChanged)
 	}
 	if p.rules != nil && *p.rules {
 		p.rules = nil // in case another has removed them
@@ -98,6 +102,9 @@ func (p *Plane) Rescan() error {
 
 // Changed implements [dataplane.DataPlane].
 func (p *Plane) Changed() <-chan struct{} { return p.changed }
+
+// HostChanged is Changed for the one who advertises the node's links.
+func (p *Plane) HostChanged() <-chan struct{} { return p.hostChanged }
 
 // Resolves implements [dataplane.DataPlane].
 func (p *Plane) Resolves(sid mpte.SID) bool { return len(p.view.Load().resolve(sid)) > 0 }

@@ -2,9 +2,12 @@ asn: 65000
 router-id: 10.255.0.2
 neighbors:
   - {address: 172.29.0.2, reports: true}
+api: "172.29.0.5:8479"
+access: {cert: "/run/secrets/cert.pem", key: "/run/secrets/key.pem", users: [{name: lab, role: read-write, token-file: "/run/secrets/token"}]}
 network: network.yaml
 node: B
 dataplane: udp
 igp: builtin
 status-socket: "/run/mpte-B.sock"
+sbfd: {all-answer: true}
 udp: {tun: mpte0, mtu: 1500, links: {A-B: {local: "10.0.0.1:6635", remote: "10.0.0.0:6635", interface: eth1}, B-C: {local: "10.0.0.6:6635", remote: "10.0.0.7:6635", interface: eth2}, B-E: {local: "10.0.0.8:6635", remote: "10.0.0.9:6635", interface: eth3}}}

@@ -2,9 +2,12 @@ asn: 65000
 router-id: 10.255.0.2
 neighbors:
   - {address: 172.29.0.2, reports: true}
+api: "172.29.0.5:8479"
+access: {cert: "/run/secrets/cert.pem", key: "/run/secrets/key.pem", users: [{name: lab, role: read-write, token-file: "/run/secrets/token"}]}
 network: network.yaml
 node: P1
 dataplane: udp
 igp: builtin
 status-socket: "/run/mpte-P1.sock"
+sbfd: {all-answer: true}
 udp: {tun: mpte0, mtu: 1500, links: {ABR1-P1: {local: "10.0.0.1:6635", remote: "10.0.0.0:6635", interface: eth1}, P1-PE3: {local: "10.0.0.8:6635", remote: "10.0.0.9:6635", interface: eth2}}}

@@ -1,5 +1,6 @@
-# Runs mpte with the given arguments, and again whenever it ends.
+# Runs the given command once the lab has its secrets, and again whenever it ends.
+until [ -e /run/secrets/token ]; do sleep 1; done
 while :; do
-	mpte "$@"
+	"$@"
 	sleep 1
 done

@@ -1,0 +1,14 @@
+asn: 65000
+router-id: 10.255.0.3
+neighbors:
+  - {address: 172.29.0.2, reports: true}
+  - {address: 172.29.0.3, reports: true}
+api: "172.29.0.11:8479"
+access: {cert: "/run/secrets/cert.pem", key: "/run/secrets/key.pem", users: [{name: lab, role: read-write, token-file: "/run/secrets/token"}]}
+network: network.yaml
+node: C
+dataplane: udp
+igp: builtin
+status-socket: "/run/mpte-C.sock"
+sbfd: {all-answer: true}
+udp: {tun: mpte0, mtu: 1500, links: {A-C: {local: "10.0.0.3:6635", remote: "10.0.0.2:6635", interface: eth1}, C-D: {local: "10.0.0.6:6635", remote: "10.0.0.7:6635", interface: eth2}}}

@@ -1,0 +1,9 @@
+name: etcd1
+data-dir: /run/etcd1
+listen-client-urls: http://172.29.0.6:2379
+advertise-client-urls: http://172.29.0.6:2379
+listen-peer-urls: http://172.29.0.6:2380
+initial-advertise-peer-urls: http://172.29.0.6:2380
+initial-cluster: etcd1=http://172.29.0.6:2380,etcd2=http://172.29.0.7:2380,etcd3=http://172.29.0.8:2380
+auto-compaction-mode: periodic
+auto-compaction-retention: 1h
