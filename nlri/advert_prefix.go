@@ -161,6 +161,8 @@ func (s *SIDAdvert) Route() Route {
 	if s.End {
 		behavior = behaviorEnd
 	}
-	key := s.key(kindSRv6SID, nil, appendTLV(nil, tlvSRv6SID, bytes128(s.SID)))
+	// The multi-topology ID is optional (RFC 9514 section 6), but GoBGP v3 crashes without it.
+	descriptors := appendTLV(appendTLV(nil, tlvLocalNode, s.Node.encode()), tlvTopology, bytes16(s.Topology))
+	key := linkStateKey(kindSRv6SID, s.Protocol, s.Instance, appendTLV(descriptors, tlvSRv6SID, bytes128(s.SID)))
 	return linkStateRoute(key, appendTLV(nil, tlvBehavior, bytes16(behavior), bytes16(0)))
 }

@@ -38,6 +38,33 @@ func TestEachRoleGetsOnlyWhatItAsksFor(t *testing.T) {
 	}
 }
 
+func TestReflectorKeepsPoliciesApartAndWhole(t *testing.T) {
+	t.Parallel()
+	rr := start(t, config(plugin.Reflector, reflectorID, anyClient())).Addr()
+	open := bgptest.Open{Families: flooded}
+	sender, receiver := bgptest.Dial(t, "127.0.0.2", rr, open), bgptest.Dial(t, "127.0.0.3", rr, open)
+	// A BSID, a path name, a policy name and a sub-TLV that nobody knows.
+	subTLVs := []byte("\x0d\x06\x80\x00\x03\xa9\x80\x00" + "\x81\x00\x04\x00cp1" + "\x82\x00\x02\x00p" + "\x63\x02\xbe\xef")
+	var routes []nlri.Route
+	for n := range 10 {
+		r := bgptest.Policy(fmt.Sprint("192.0.2.", n+1), n)
+		for i, a := range r.Attributes {
+			if a.Type == bgptest.TunnelAttribute {
+				r.Attributes[i].Value = slices.Concat(a.Value[:3], []byte{a.Value[3] + byte(len(subTLVs))}, subTLVs, a.Value[4:])
+			}
+		}
+		routes = append(routes, r)
+	}
+	sender.Advertise(routes...)
+	got := receiver.AwaitRoutes(t, routes...).Routes
+	for _, r := range routes {
+		want, _ := r.Attribute(bgptest.TunnelAttribute)
+		if value, _ := got[r.Key].Attribute(bgptest.TunnelAttribute); !slices.Equal(value, want) || !slices.Equal(got[r.Key].Targets(), r.Targets()) {
+			t.Errorf("got  %x for %x\nwant %x for %x", value, got[r.Key].Targets(), want, r.Targets())
+		}
+	}
+}
+
 func TestReflectorKeepsRoutersReportsFromOldPeers(t *testing.T) {
 	t.Parallel()
 	rr := start(t, config(plugin.Reflector, reflectorID, anyClient(), passive("127.0.0.2", false), passive("127.0.0.3", false))).Addr()

@@ -20,7 +20,7 @@ func init() { register(groupTools, newRecordCommand, newReplayCommand) }
 
 func newRecordCommand() *cobra.Command {
 	var (
-		peering       feedPeering
+		peering       = feedPeering{graceful: true}
 		untilEndOfRIB bool
 	)
 	cmd := &cobra.Command{
@@ -49,7 +49,7 @@ func newRecordCommand() *cobra.Command {
 		},
 	}
 	peering.addFlags(cmd)
-	cmd.Flags().BoolVar(&untilEndOfRIB, "until-end-of-rib", false, "stop once the peer has sent its whole topology")
+	cmd.Flags().BoolVar(&untilEndOfRIB, "until-end-of-rib", false, "stop at End-of-RIB, which a peer without graceful restart may never send")
 	return cmd
 }
 
@@ -58,6 +58,7 @@ type feedPeering struct {
 	asn             uint32
 	routerID, local net.IP
 	duration        time.Duration
+	graceful        bool
 }
 
 func (p *feedPeering) addFlags(cmd *cobra.Command) {
@@ -85,7 +86,7 @@ func (p *feedPeering) open(ctx context.Context, peer string) (*mrt.Session, erro
 		return nil, err
 	}
 	families := []nlri.Family{nlri.LinkState, nlri.SRPolicy4, nlri.SRPolicy6}
-	return mrt.Open(ctx, conn, mrt.Config{ASN: mpte.ASN(p.asn), RouterID: id, Families: families})
+	return mrt.Open(ctx, conn, mrt.Config{ASN: mpte.ASN(p.asn), RouterID: id, Families: families, Graceful: p.graceful})
 }
 
 func (p *feedPeering) limit(ctx context.Context) (context.Context, context.CancelFunc) {

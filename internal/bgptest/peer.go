@@ -3,6 +3,7 @@
 package bgptest
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/binary"
 	"errors"
@@ -34,6 +35,8 @@ type Open struct {
 	Families []nlri.Family
 	// Graceful offers graceful restart; Restarting sets its R and F bits.
 	Graceful, Restarting bool
+	// Answer, if set, takes each UPDATE in place of the RIB, and returns messages to send back.
+	Answer func(nlri.Update) []byte
 }
 
 // Peer is one established session.
@@ -45,16 +48,20 @@ type Peer struct {
 	Restarting, Forwarding bool
 }
 
-// Dial connects from a loopback address, which is also the BGP identifier. It
-// tries until the far end accepts.
+// Dial connects from a loopback address, which if IPv4 is also the BGP
+// identifier. It tries until the far end accepts.
 func Dial(tb testing.TB, from string, to netip.AddrPort, open Open) *Peer {
 	tb.Helper()
 	var p *Peer
+	id := netip.MustParseAddr(from)
+	if id.Is6() {
+		id = netip.MustParseAddr("192.0.2.253")
+	}
 	Eventually(tb, "a session from "+from, func() bool {
 		dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}, Timeout: Patience}
 		conn, err := dialer.Dial("tcp", to.String())
 		if err == nil {
-			p, err = establish(tb, conn, netip.MustParseAddr(from), open)
+			p, err = establish(tb, conn, id, open)
 		}
 		return err == nil
 	})
@@ -77,7 +84,7 @@ func establish(tb testing.TB, conn net.Conn, id netip.Addr, open Open) (*Peer, e
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		p.receive()
+		p.receive(open.Answer)
 	}()
 	tb.Cleanup(func() {
 		p.Close()
@@ -86,7 +93,6 @@ func establish(tb testing.TB, conn net.Conn, id netip.Addr, open Open) (*Peer, e
 	return p, nil
 }
 
-// encode asks for a hold time that outlasts a test, for the peer sends no keepalives.
 func (o Open) encode(id netip.Addr) []byte {
 	asn := o.ASN
 	if asn == 0 {
@@ -150,14 +156,17 @@ func Updates(stream []byte) (updates [][]byte) {
 	}
 }
 
-func (p *Peer) receive() {
+func (p *Peer) receive(answer func(nlri.Update) []byte) {
 	defer p.record(func(s *State) { s.Closed = true })
-	for p.conn.SetReadDeadline(time.Time{}) == nil {
-		msg, err := read(p.conn)
+	for r := bufio.NewReader(p.conn); p.conn.SetReadDeadline(time.Time{}) == nil; {
+		msg, err := read(r)
 		if err != nil {
 			return
 		}
+		var reply []byte
 		switch msg[headerSize-1] {
+		case typeKeepalive:
+			reply = msg
 		case typeNotification:
 			p.record(func(s *State) { s.Notified = true })
 		case typeUpdate:
@@ -165,7 +174,14 @@ func (p *Peer) receive() {
 			if err != nil {
 				p.tb.Errorf("malformed UPDATE %x: %v", msg, err)
 			}
-			p.Apply(u)
+			if answer == nil {
+				p.Apply(u)
+			} else {
+				reply = answer(u)
+			}
+		}
+		if len(reply) > 0 {
+			_, _ = p.conn.Write(reply) // the next read meets the same fault
 		}
 	}
 }

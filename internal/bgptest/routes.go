@@ -36,6 +36,26 @@ func Report(headend string, n int) nlri.Route {
 	})
 }
 
+// Confirmation returns the report of a headend that has installed p as sent.
+func Confirmation(p mpte.CandidatePath) mpte.Report {
+	r := mpte.Report{
+		ReportKey:  mpte.ReportKey{PathKey: p.PathKey, BGPID: p.Headend},
+		Preference: p.Preference, Evaluated: true, Valid: true, Active: true, BSID: p.BSID,
+	}
+	for _, list := range p.Lists {
+		r.Lists = append(r.Lists, mpte.ReportedList{WeightedList: list, Valid: true})
+	}
+	return r
+}
+
+// Topology returns the routes by which a network's nodes would advertise it.
+func Topology(network *mpte.Topology) (routes []nlri.Route) {
+	for _, n := range network.Nodes() {
+		routes = append(routes, nlri.EncodeNode(n, network.LinksFrom(n.Name), network.Node)...)
+	}
+	return routes
+}
+
 func pathKey(n int) mpte.PathKey {
 	return mpte.PathKey{Distinguisher: mpte.Distinguisher(n), Color: 50, Endpoint: netip.IPv4Unspecified()}
 }

@@ -58,6 +58,8 @@ type Config struct {
 	ASN      mpte.ASN // 0 takes the peer's, for iBGP
 	RouterID netip.Addr
 	Families []nlri.Family
+	// Graceful offers graceful restart, without which a peer need not send End-of-RIB (RFC 4724 section 2).
+	Graceful bool
 }
 
 // Session is an established BGP session that carries messages unchanged.
@@ -117,8 +119,14 @@ func (s *Session) handshake(c Config) error {
 func (s *Session) sendOpen(c Config) error {
 	s.local.asn = c.ASN
 	capabilities := []bgp.ParameterCapabilityInterface{bgp.NewCapFourOctetASNumber(uint32(c.ASN))}
+	var restarting []*bgp.CapGracefulRestartTuple
 	for _, f := range c.Families {
 		capabilities = append(capabilities, bgp.NewCapMultiProtocol(bgp.Family(f)))
+		restarting = append(restarting, bgp.NewCapGracefulRestartTuple(bgp.Family(f), false))
+	}
+	if c.Graceful {
+		// The Restart State bit tells the peer not to wait for routes of ours.
+		capabilities = append(capabilities, bgp.NewCapGracefulRestart(true, false, 0, restarting))
 	}
 	short := uint16(c.ASN)
 	if c.ASN > math.MaxUint16 {

@@ -51,7 +51,7 @@ route-target-membership.config = {deferral-time = 10}
 	}
 	dir := t.TempDir()
 	launch(t, nil, stock(t, major, "gobgpd"), "-f", write(t, filepath.Join(dir, "gobgpd.toml"), text),
-		"--pprof-disable", "--api-hosts", bgptest.FreeAddr(t, "127.0.0.1").String())
+		"--pprof-disable", "--metrics-path=", "--api-hosts", bgptest.FreeAddr(t, "127.0.0.1").String())
 	return addr
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
@@ -137,25 +138,38 @@ func (e *examination) checkPeer(p Peer) {
 	}
 }
 
-func (e *examination) checkTopology() {
+// findAtNodes makes one finding of what many nodes may share.
+func (e *examination) findAtNodes(check, problem, remedy string, has func(*mpte.Node) bool) {
+	const named = 20
+	var names []string
 	for _, n := range e.Topology.Nodes() {
-		subject := "node " + string(n.Name)
-		if n.Unusable != "" {
-			e.find(SeverityWarning, "unusable-node", subject, n.Unusable, "mend what it advertises, or correct it in the network file")
-			continue
-		}
-		if n.Incapable {
-			continue
-		}
-		if n.BSIDs.Size() == 0 && !n.Locator.IsValid() {
-			e.find(SeverityWarning, "no-srlb", subject, "it advertises no SRLB, so the controller cannot choose a Binding SID for it",
-				"configure an SRLB, set bsids for it in the network file, or give tunnels bsids: by-node")
-		}
-		if n.MSD == 0 && n.MSD6 == 0 {
-			e.find(SeverityWarning, "msd-zero", subject, "its MSD is 0 or not advertised, so it can hold no policy",
-				"have its IGP advertise the MSD, or set msd or capable: false for it in the network file")
+		if n.Unusable == "" && !n.Incapable && has(n) {
+			names = append(names, string(n.Name))
 		}
 	}
+	switch {
+	case len(names) == 1:
+		e.find(SeverityWarning, check, "node "+names[0], problem, remedy)
+	case len(names) > named:
+		names = append(names[:named-1], fmt.Sprintf("%s and %d more", names[named-1], len(names)-named))
+		fallthrough
+	case len(names) > 1:
+		e.find(SeverityWarning, check, "nodes "+strings.Join(names, ", "), problem, remedy)
+	}
+}
+
+func (e *examination) checkTopology() {
+	for _, n := range e.Topology.Nodes() {
+		if n.Unusable != "" {
+			e.find(SeverityWarning, "unusable-node", "node "+string(n.Name), n.Unusable, "mend what it advertises, or correct it in the network file")
+		}
+	}
+	e.findAtNodes("no-srlb", "no SRLB is advertised, so tunnels cross with no junction and need more and longer lists",
+		"configure an SRLB, set bsids in the network file, or give tunnels bsids: by-node",
+		func(n *mpte.Node) bool { return n.BSIDs.Size() == 0 && !n.Locator.IsValid() })
+	e.findAtNodes("msd-zero", "the MSD is 0 or not advertised, so no policy can be held",
+		"have the IGP advertise the MSD, or set msd or capable: false in the network file",
+		func(n *mpte.Node) bool { return n.MSD == 0 && n.MSD6 == 0 })
 	for _, l := range e.Topology.Links() {
 		if l.Unusable != "" {
 			e.find(SeverityWarning, "unusable-link", fmt.Sprintf("link %s from %s", l.Name, l.From), l.Unusable,

@@ -29,7 +29,8 @@ type FeedState string
 // The states of a feed.
 const (
 	FeedNone    FeedState = "none"
-	FeedLoading FeedState = "loading" // before End-of-RIB
+	FeedRefused FeedState = "not negotiated" // we offered BGP-LS, and the peer did not
+	FeedLoading FeedState = "loading"        // before End-of-RIB
 	FeedLive    FeedState = "live"
 	FeedStale   FeedState = "stale" // kept from a session that is down
 )
@@ -255,6 +256,8 @@ func (p *feedPeer) state() FeedState {
 		return FeedLoading
 	case len(p.stale) > 0:
 		return FeedStale
+	case p.session.Established && slices.Contains(p.session.Offered, nlri.LinkState):
+		return FeedRefused
 	}
 	return FeedNone
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/bgptest"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
@@ -29,12 +30,8 @@ func appendixA(tb testing.TB) *mpte.Topology {
 	return network
 }
 
-func routesOf(network *mpte.Topology, without ...mpte.Element) (routes []nlri.Route) {
-	network = network.Without("down", without...)
-	for _, n := range network.Nodes() {
-		routes = append(routes, nlri.EncodeNode(n, network.LinksFrom(n.Name), network.Node)...)
-	}
-	return routes
+func routesOf(network *mpte.Topology, without ...mpte.Element) []nlri.Route {
+	return bgptest.Topology(network.Without("down", without...))
 }
 
 // keysOf returns the routes that go with an element or, if none is given, all.
@@ -186,6 +183,27 @@ func TestChurnDelaysASnapshotOnlySoLong(t *testing.T) {
 		b.after(time.Millisecond, plugin.Event{Peer: east, Routes: routesOf(b.network)[:1]})
 	}
 	b.expect("", 28)
+}
+
+func TestAFlappingLinkDelaysNoOtherChange(t *testing.T) {
+	for _, period := range []time.Duration{time.Second, burstGap, burstGap / 5} {
+		b := newBench(t)
+		b.after(time.Minute, b.join(east)...)
+		flap := []plugin.Event{{Peer: east, Withdrawn: keysOf(b.network, linkAB)}, {Peer: east, Routes: routesOf(b.network)}}
+		flap[1].Routes = slices.DeleteFunc(flap[1].Routes, func(r nlri.Route) bool { return !slices.Contains(flap[0].Withdrawn, r.Key) })
+		link := *b.network.LinksFrom("H")[0]
+		for round := range 20 {
+			link.Metric++
+			b.after(0, plugin.Event{Peer: east, Routes: nlri.EncodeNode(b.network.Node("H"), []*mpte.Link{&link}, b.network.Node)})
+			for waited := time.Duration(0); waited < burstLimit; waited += period {
+				round++
+				b.after(min(period, burstLimit), flap[round%2])
+			}
+			if got := b.trusted.Link(link.ID()).Metric; got != link.Metric {
+				t.Fatalf("with a flap every %s, the metric is %d after %s; want %d", period, got, burstLimit, link.Metric)
+			}
+		}
+	}
 }
 
 var reportKey = mpte.ReportKey{PathKey: mpte.PathKey{Color: 1, Endpoint: netip.IPv4Unspecified()}, RouterID: east}

@@ -31,6 +31,7 @@ type DB struct {
 
 	topology     *mpte.Topology
 	nodeProblems []Problem
+	srv6Only     bool
 }
 
 // version is a route as one peer sent it.
@@ -181,8 +182,8 @@ func (db *DB) Topology() *mpte.Topology {
 	if db.graph.refreshMSDs(); db.graph.nodesChanged {
 		changed = db.rebuildRouters() || changed
 	}
-	if several := len(db.graph.areas) > 1; several != db.links.severalAreas {
-		db.links.severalAreas = several
+	if layout := layoutOf(db.graph.areas, db.srv6Only); !layout.equal(db.links.layout) {
+		db.links.layout = layout
 		db.touchAll()
 	}
 	db.links.rebuild(db.graph.touched, db.routers, db.overlay)

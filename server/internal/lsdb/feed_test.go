@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/bgptest"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/mrt"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
@@ -104,13 +105,6 @@ func TestOSPFFeedHasWhatATunnelNeeds(t *testing.T) {
 	}
 }
 
-func originated(top *mpte.Topology) (routes []nlri.Route) {
-	for _, n := range top.Nodes() {
-		routes = append(routes, nlri.EncodeNode(n, top.LinksFrom(n.Name), top.Node)...)
-	}
-	return routes
-}
-
 func TestNetworkFileComesBackFromBGPLS(t *testing.T) {
 	rich := must(files.ParseNetwork("rich.yaml", []byte(`
 affinities: {red: 0, far: 77}
@@ -122,7 +116,7 @@ links:
 `)))
 	check := func(want *mpte.Topology) {
 		db := New(files.OverlayOf(want))
-		db.Update(rr1, originated(want), nil)
+		db.Update(rr1, bgptest.Topology(want), nil)
 		sameTopology(t, db.Topology(), want)
 		equal(t, db.Problems(), nil)
 	}
@@ -223,5 +217,25 @@ func FuzzChurn(f *testing.F) {
 		equal(t, nameless(db), nameless(fresh))
 		db.Drop(rr1)
 		equal(t, db.Len()+len(db.graph.identities)+len(db.Topology().Nodes()), 0)
+	})
+}
+
+// FuzzDamagedFeed checks that no route, whatever its bytes, breaks a snapshot or outlives its withdrawal.
+func FuzzDamagedFeed(f *testing.F) {
+	routes := routesOf(slices.Concat(srRouters(mpte.MPLS, mpte.SRv6), lan(nlri.OSPFv2, 1, 2, 3), dualStack(1, 2, 1, 10, 7))...)
+	for _, r := range routes {
+		attribute, _ := r.Attribute(29)
+		f.Add([]byte(r.NLRI), attribute)
+	}
+	f.Fuzz(func(t *testing.T, key, attribute []byte) {
+		db := New(nil)
+		db.Update(rr2, routes, nil)
+		nodes, links := db.Topology().Nodes(), len(db.Topology().Links())
+		damaged := nlri.Key{Family: nlri.LinkState, NLRI: string(key)}
+		db.Update(rr1, []nlri.Route{{Key: damaged, Attributes: []nlri.Attribute{{Flags: 0x80, Type: 29, Value: attribute}}}}, nil)
+		db.Problems()
+		db.Update(rr1, nil, []nlri.Key{damaged})
+		equal(t, db.Topology().Nodes(), nodes)
+		equal(t, len(db.Topology().Links()), links)
 	})
 }

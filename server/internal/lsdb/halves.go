@@ -149,10 +149,14 @@ func (b bundle) match(e ends) (all evidence) {
 
 func (b bundle) is(e ends) bool { return b.match(e) == evidence{same: true} }
 
-// bundles sorts the halves between two routers into links.
-func bundles(halves []half) []bundle {
+func (b bundle) hasReverse(h half) bool {
+	return slices.ContainsFunc(b, func(o half) bool { return o.from != h.from && areaOf(o.Source) == areaOf(h.Source) })
+}
+
+// bundles sorts the halves between two routers into links. Another topology's
+// view that fits none of the default topology's links is not more capacity.
+func bundles(halves []half) (all []bundle, unplaced bundle) {
 	slices.SortFunc(halves, preference)
-	var all []bundle
 	for _, h := range halves {
 		if i := slices.IndexFunc(all, func(b bundle) bool { return b.is(h.ends) }); i >= 0 {
 			all[i] = append(all[i], h)
@@ -161,13 +165,17 @@ func bundles(halves []half) []bundle {
 		}
 	}
 	if len(all) == 2 && all[0].couldBe(all[1]) {
-		return []bundle{halves}
+		return []bundle{halves}, nil
 	}
-	// Another topology's view of a link that we cannot place is not more capacity.
 	if len(all) > 0 && all[0][0].Topology == 0 {
-		all = slices.DeleteFunc(all, func(b bundle) bool { return b[0].Topology != 0 })
+		all = slices.DeleteFunc(all, func(b bundle) bool {
+			if b[0].Topology != 0 {
+				unplaced = append(unplaced, b...)
+			}
+			return b[0].Topology != 0
+		})
 	}
-	return all
+	return all, unplaced
 }
 
 // couldBe reports whether the only two bundles between a pair of routers are two
@@ -200,12 +208,12 @@ func (b bundle) label() (name mpte.LinkName, bothWays bool) {
 }
 
 // direction merges the halves that leave one side into a nameless link, or returns nil if there are none.
-func (b bundle) direction(from int, severalAreas bool) *mpte.Link {
+func (b bundle) direction(from int, in layout, unplaced bundle) *mpte.Link {
 	var oneSided, twoSided []half
 	for _, h := range b {
 		switch {
 		case h.from != from:
-		case slices.ContainsFunc(b, func(o half) bool { return o.from != from && areaOf(o.Source) == areaOf(h.Source) }):
+		case b.hasReverse(h):
 			twoSided = append(twoSided, h)
 		default:
 			oneSided = append(oneSided, h)
@@ -226,8 +234,9 @@ func (b bundle) direction(from int, severalAreas bool) *mpte.Link {
 		h.fill(l)
 	}
 	l.AdjSID, l.ProtectedAdjSID, l.EndX = chooseSIDs(halves)
+	in.setIPv6Metric(l, in.ipv6Metric(l, from, b, unplaced))
 	for _, h := range twoSided {
-		if a := areaOf(h.Source); a.topology == twoSided[0].Topology && (a.learnt() && severalAreas || !a.learnt() && a.hasID) {
+		if a := areaOf(h.Source); a.topology == twoSided[0].Topology && (a.learnt() && in.severalAreas || !a.learnt() && a.hasID) {
 			l.Areas = append(l.Areas, a.name())
 		}
 	}

@@ -39,7 +39,7 @@ type linkTable struct {
 	named map[mpte.LinkName]*slot
 	shown map[mpte.LinkName]*slot // live slots, by their name after the overlay
 
-	severalAreas bool
+	layout layout
 	// Until the names are settled, they depend on which links have been seen
 	// and not on the order. They settle in the first rebuild of a complete feed.
 	complete, settled bool
@@ -92,7 +92,7 @@ func (t *linkTable) rebuild(touched map[mpte.NodeID]bool, routers map[mpte.NodeI
 		}
 		for other, p := range t.pairs[name] {
 			if mine(other) {
-				t.refill(p, [2]mpte.NodeID{min(name, other), max(name, other)}, bundles(halves[other]))
+				t.refill(p, [2]mpte.NodeID{min(name, other), max(name, other)}, halves[other])
 				redone = append(redone, p.slots...)
 			}
 		}
@@ -140,15 +140,16 @@ func (t *linkTable) patch(old *mpte.Topology) (*mpte.Topology, error) {
 	return old.WithLinksFrom(from)
 }
 
-// refill puts each bundle in the slot that it had before, or a new one.
-func (t *linkTable) refill(p *pair, nodes [2]mpte.NodeID, all []bundle) {
+// refill puts each link in the slot that it had before, or a new one.
+func (t *linkTable) refill(p *pair, nodes [2]mpte.NodeID, halves []half) {
+	all, unplaced := bundles(halves)
 	for _, s := range p.slots {
 		s.learnt = [2]*mpte.Link{}
 	}
 	var fresh []bundle
 	for _, b := range all {
 		if i := slices.IndexFunc(p.slots, func(s *slot) bool { return !s.live() && b.is(s.ends) }); i >= 0 {
-			t.fill(p.slots[i], b)
+			t.fill(p.slots[i], b, unplaced)
 		} else {
 			fresh = append(fresh, b)
 		}
@@ -161,12 +162,12 @@ func (t *linkTable) refill(p *pair, nodes [2]mpte.NodeID, all []bundle) {
 		if i < 0 {
 			i, p.slots = len(p.slots), append(p.slots, &slot{nodes: nodes})
 		}
-		t.fill(p.slots[i], b)
+		t.fill(p.slots[i], b, unplaced)
 	}
 }
 
-func (t *linkTable) fill(s *slot, b bundle) {
-	s.learnt = [2]*mpte.Link{b.direction(0, t.severalAreas), b.direction(1, t.severalAreas)}
+func (t *linkTable) fill(s *slot, b, unplaced bundle) {
+	s.learnt = [2]*mpte.Link{b.direction(0, t.layout, unplaced), b.direction(1, t.layout, unplaced)}
 	label, bothWays := b.label()
 	if !bothWays && s.name != "" {
 		return // what is left of a link does not rename it

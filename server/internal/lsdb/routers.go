@@ -29,6 +29,7 @@ func (db *DB) rebuildRouters() bool {
 	}
 	db.nameRouters(routers)
 	db.checkRouters(routers)
+	db.srv6Only = hasOnlySRv6(routers)
 
 	changed := len(routers) != len(db.routers)
 	byName := make(map[mpte.NodeID]*router, len(routers))
