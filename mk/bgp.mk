@@ -1,5 +1,5 @@
 # Tests against other BGP speakers, the fuzzers of what peers send, and the controller's benchmarks.
-.PHONY: exabgp test-interop fuzz-bgp
+.PHONY: exabgp test-interop fuzz-bgp bench-control
 
 FUZZTIME ?= 20s
 
@@ -17,3 +17,6 @@ fuzz-bgp:
 	go test ./internal/mrt -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
 	go test ./server/internal/lsdb -run '^$$' -fuzz FuzzChurn -fuzztime $(FUZZTIME)
 	go test ./server/internal/lsdb -run '^$$' -fuzz FuzzDamagedFeed -fuzztime $(FUZZTIME)
+
+bench-control:
+	go test -tags bench -run '^$$' -bench 'Confirm|Largest|TenTimes' -benchtime 1x -timeout 30m ./testbed/bench $(TESTFLAGS)
