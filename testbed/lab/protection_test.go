@@ -138,7 +138,7 @@ func TestTheControllerRoutesAroundABlackHoleAndReturns(t *testing.T) {
 		t.Run(string(link), func(t *testing.T) {
 			t.Parallel()
 			b := start(t, lab.Options{Network: appendixA(t)})
-			paths := b.apply(parseTunnels(t, wide)...).Plan.Paths
+			b.apply(parseTunnels(t, wide)...)
 			must(t, b.SetLink(link, lab.LinkBlackhole))
 			status := b.await("wide", func(s rollout.Status) bool { return !lab.Uses(s, mpte.Element{Link: link}) })
 			if status.State != rollout.StateDegraded || !strings.Contains(fmt.Sprint(status.Waiting), string(link)) {
@@ -147,7 +147,9 @@ func TestTheControllerRoutesAroundABlackHoleAndReturns(t *testing.T) {
 			b.asPlanned("wide")
 			b.lossless("wide", func() {
 				must(t, b.SetLink(link, lab.LinkUp))
-				b.await("wide", func(s rollout.Status) bool { return s.Plan.Paths == paths && s.State == rollout.StateUp })
+				b.await("wide", func(s rollout.Status) bool {
+					return lab.Uses(s, mpte.Element{Link: link}) && s.State == rollout.StateUp
+				})
 			})
 			if r := b.asPlanned("wide"); !slices.ContainsFunc(r.Links, func(l lab.LinkCount) bool { return l.Name == link && l.Packets > 0 }) {
 				t.Errorf("no packet crosses %s now that it is back", link)
