@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"maps"
 	"math"
 	"slices"
@@ -62,13 +63,22 @@ func (r *run) misfits(group mpte.TunnelName, p *mpte.Plan) []overload {
 	return r.overloads(group, r.after.needed(p), r.mostUtilization())
 }
 
-// overbooked returns the links that are beyond the cap.
+// overbooked returns the links beyond the cap, of those that the drafts use or more.
 func (r *run) overbooked() map[mpte.LinkID]bool {
 	links := map[mpte.LinkID]bool{}
-	for id, reserved := range r.after.links {
-		if capacity := r.capacity(id); capacity > 0 && reserved.sum > capacity*(r.mostUtilization()+rounding) {
-			links[id] = true
+	check := func(ids iter.Seq[mpte.LinkID]) {
+		for id := range ids {
+			if capacity := r.capacity(id); capacity > 0 && r.after.links[id].sum > capacity*(r.mostUtilization()+rounding) {
+				links[id] = true
+			}
 		}
+	}
+	if 2*len(r.drafts) > len(r.after.groups) {
+		check(maps.Keys(r.after.links))
+		return links
+	}
+	for name := range r.drafts {
+		check(maps.Keys(r.after.held(name)))
 	}
 	return links
 }
@@ -81,9 +91,9 @@ func (r *run) running(d *draft) bool {
 // admitAll takes back the drafts that add to an overbooked link, and admits them one at a time.
 func (r *run) admitAll(drafts []*draft) {
 	var waiting []*draft
-	drafts = slices.DeleteFunc(slices.Clone(drafts), func(d *draft) bool {
-		return d.Err != nil || r.together && r.running(d) // the optimiser has done all that it can for that one
-	})
+	// On a network that is overbooked already, lowering the peak may take other links beyond the cap.
+	relieved := r.together && r.peak(r.after) <= r.peak(r.before)
+	drafts = slices.DeleteFunc(slices.Clone(drafts), func(d *draft) bool { return d.Err != nil || relieved && r.running(d) })
 	// Those that are taken back return to links that others had counted on.
 	for over, taken := r.overbooked(), -1; len(over) > 0 && taken < len(waiting); over = r.overbooked() {
 		taken = len(waiting)
@@ -138,7 +148,7 @@ func (r *run) admit(d *draft) {
 	case len(over) == 0:
 		d.Plan = p
 	case r.running(d):
-		d.Plan = cmp.Or(r.placeAlone(d, r.amongOthers), d.Plan)
+		d.Plan = cmp.Or(r.placeAlone(d, leastPeak), d.Plan)
 	default:
 		d.Plan, d.Err = nil, r.refusal(d, p, over)
 		return
@@ -155,7 +165,10 @@ func (r *run) fit(d *draft) (*mpte.Plan, []overload) {
 	if len(over) == 0 {
 		return d.Plan, nil
 	}
-	if p := r.placeAlone(d, nil); p != nil {
+	if p := r.staying(d); p != nil && len(r.misfits(d.Group, p)) == 0 {
+		return p, nil
+	}
+	if p := r.placeAlone(d, mostRoom); p != nil {
 		if left := r.misfits(d.Group, p); len(left) == 0 || left[0].room/left[0].need >= over[0].room/over[0].need {
 			return p, left
 		}
@@ -163,47 +176,70 @@ func (r *run) fit(d *draft) (*mpte.Plan, []overload) {
 	return d.Plan, over
 }
 
-// placeAlone has the optimiser place one group, on links as describe gives them or
-// else on the room that they have left. It returns nil for a group that it may not move.
-func (r *run) placeAlone(d *draft, describe func(link int32, moving map[mpte.LinkID]float64) place.Link) *mpte.Plan {
+// staying returns a plan with the DAG and weights of the installed one, if those still serve a group that the optimiser may move.
+func (r *run) staying(d *draft) *mpte.Plan {
 	in, err := r.resolve(d.Group)
-	if err != nil || !movable(in.Tunnel) || r.partnered[d.Group] && d.Plan.Partial {
+	if err != nil || !r.reweighable(d) {
+		return nil
+	}
+	return r.asInstalled(r.ctx, in)
+}
+
+// reweighable spares a plan whose notes say that it is not disjoint, since another would lack them.
+func (r *run) reweighable(d *draft) bool {
+	return movable(r.groups[d.Group][0]) && (!r.partnered[d.Group] || !d.Plan.Partial)
+}
+
+// aim is what placeAlone works for.
+type aim bool
+
+const (
+	mostRoom  aim = false // that as much of the group as possible would fit
+	leastPeak aim = true
+)
+
+// placeAlone has the optimiser place one group among the others. It returns nil for a group that it may not move.
+func (r *run) placeAlone(d *draft, goal aim) *mpte.Plan {
+	in, err := r.resolve(d.Group)
+	if err != nil || !r.reweighable(d) {
 		return nil
 	}
 	j := r.newJob(r.batch, in, r.after.handed)
 	if j == nil {
 		return nil
 	}
-	problem, held := &place.Problem{Demands: []place.Demand{j.demand}, Precision: fitPrecision}, r.after.held(d.Group)
-	if describe == nil {
-		describe, problem.Hopeless = r.leftOver, 1
-	}
+	problem, held := &place.Problem{Demands: []place.Demand{j.demand}, Precision: fitPrecision, Hurry: r.urgent(d)}, r.after.held(d.Group)
 	for _, l := range set(r.builder.Corridor()) {
-		problem.Links = append(problem.Links, describe(l, held))
+		link := r.amongOthers(l, held)
+		if id := r.g.Links[l].ID(); goal == mostRoom && link.Capacity > 0 {
+			link = place.Link{Link: l, Capacity: max(r.room(id, held[id], r.mostUtilization()), rounding*link.Capacity)}
+		}
+		problem.Links = append(problem.Links, link)
+	}
+	if goal == mostRoom {
+		// Only proportions matter then. Without the size, asking for what would fit gives the very same plan.
+		for i := range j.demand.Sources {
+			j.demand.Sources[i].Rate /= j.volume
+		}
 	}
 	problem.Progress = func(_, _ float64) bool { return r.ctx.Err() == nil }
 	return r.realisePlaced(r.ctx, in, r.solve(problem).Shares[0])
 }
 
-// leftOver returns a link whose capacity is its room. The peak is then the inverse of the part of a group that fits.
-func (r *run) leftOver(l int32, moving map[mpte.LinkID]float64) place.Link {
-	link := r.g.Links[l]
-	if link.Bandwidth == 0 {
-		return place.Link{Link: l}
-	}
-	return place.Link{Link: l, Capacity: max(r.room(link.ID(), moving[link.ID()], r.mostUtilization()), rounding*float64(link.Bandwidth))}
-}
-
 func (r *run) refusal(d *draft, nearest *mpte.Plan, over []overload) *Error {
 	t, worst := r.groups[d.Group][0], over[0]
-	part := worst.room / worst.need
+	// What others hand to it by via does not shrink with its own traffic.
+	part, own := 1.0, r.after.reach(pour(nearest, nil), 0)
+	for _, o := range over {
+		part = min(part, max(0, o.room-(o.need-own[o.link]))/max(own[o.link], rounding))
+	}
 	text := fmt.Sprintf("the bottleneck is link %s from %s, with %s free", worst.link.Name, worst.link.From, roundDown(worst.room))
 	if r.mostUtilization() != 1 {
 		text += " under the cap of " + r.MaxUtilization.String()
 	}
 	var alike []mpte.LinkName
 	for _, o := range over[1:] {
-		if o.room/o.need <= part*1.02 {
+		if o.room/o.need <= worst.room/worst.need*1.02 {
 			alike = append(alike, o.link.Name)
 		}
 	}

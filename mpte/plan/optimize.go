@@ -74,26 +74,28 @@ func (r *run) sketch(b *batch, d *draft) {
 	if d.Err = err; err != nil {
 		return
 	}
-	var kept *mpte.Plan
+	d.Plan = nil
 	if movable(in.Tunnel) && in.bandwidth() > 0 && b.g.Measured {
-		placed := in.installed != nil && in.installed.Optimized && in.installed.Bandwidth == in.bandwidth()
-		if kept = b.keepPlaced(r.ctx, in); r.together || in.Balance == mpte.BalanceOptimal || placed && kept == nil {
-			if d.job = r.newJob(b, in, nil); d.job != nil && !r.together {
-				d.job.corridor = b.builder.Corridor()
-			}
-		} else if !placed {
-			kept = nil
+		asked := r.together || in.Balance == mpte.BalanceOptimal
+		// What the optimiser has placed stays in its hands, until its bandwidth changes.
+		placed := in.installed != nil && in.installed.Optimized && (asked || in.installed.Bandwidth == in.bandwidth())
+		if placed {
+			d.Plan = b.asInstalled(r.ctx, in)
+		}
+		if asked || placed && d.Plan == nil {
+			d.job = r.newJob(b, in, nil)
 		}
 	}
-	switch d.Plan = nil; {
-	case d.job == nil && kept == nil:
+	switch {
+	case d.job == nil && d.Plan == nil:
 		d.Plan, d.Err = r.unplaced(b, in)
 	case d.job == nil:
-		d.Plan = kept
-	case in.installed != nil && !in.installed.Optimized && r.together:
+	case !r.together:
+		d.job.corridor, d.stay, d.Plan = b.builder.Corridor(), d.Plan, nil
+	case in.installed != nil && !in.installed.Optimized:
 		d.stay, _ = r.unplaced(b, in) // with no plan to stay on, it moves
 	default:
-		d.stay = kept
+		d.stay, d.Plan = d.Plan, nil
 	}
 }
 
@@ -113,7 +115,7 @@ func (r *run) placeTogether(drafts []*draft) {
 		return
 	}
 	var corridor []graph.Link
-	problem := &place.Problem{Precision: precision, Demands: make([]place.Demand, len(drafts))}
+	problem := &place.Problem{Precision: precision, Demands: make([]place.Demand, len(drafts)), Hurry: !r.together && slices.ContainsFunc(drafts, r.urgent)}
 	for i, d := range drafts {
 		problem.Demands[i], corridor = d.job.demand, append(corridor, d.job.corridor...)
 	}

@@ -5,6 +5,8 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"reflect"
+	"slices"
 	"strconv"
 	"testing"
 
@@ -122,5 +124,40 @@ func TestSmallRealNetworksComeWithinOnePercentOfTheOptimum(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func geant(t *testing.T, slack mpte.Slack) (*instance, plan.Request) {
+	all := instances(t)
+	in := all[slices.IndexFunc(all, func(in *instance) bool { return in.name == "zoo/Geant2012" })]
+	return in, in.request(t, slack)
+}
+
+func TestResultsDependOnNeitherWorkersNorOrder(t *testing.T) {
+	_, req := geant(t, anySlack)
+	req.Workers = 5
+	together, summary := plan.Optimize(t.Context(), req)
+	req.Parallel = nil
+	slices.Reverse(req.Tunnels)
+	alone, same := plan.Optimize(t.Context(), req)
+	if summary != same || !reflect.DeepEqual(together, alone) {
+		t.Errorf("%+v with five workers, and %+v with one", summary, same)
+	}
+}
+
+func TestAnInterruptedOptimiserGivesItsBestSoFar(t *testing.T) {
+	in, req := geant(t, anySlack)
+	var last plan.Progress
+	steps := 0
+	req.Progress = func(p plan.Progress) bool {
+		if p.Stage == plan.Optimizing {
+			last, steps = p, steps+1
+		}
+		return steps < 20
+	}
+	results, summary := plan.Optimize(t.Context(), req)
+	in.gap(t, req, results, summary)
+	if !summary.Interrupted || steps != 20 || summary.Peak > last.Peak*1.01 || summary.Peak >= summary.ECMP {
+		t.Errorf("after %d steps, ending with %+v, got %+v", steps, last, summary)
 	}
 }

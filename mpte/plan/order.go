@@ -105,7 +105,7 @@ func (r *run) straits(moves []*move) map[mpte.LinkID]*strait {
 	return straits
 }
 
-// urgent reports whether a group's installed plan crosses something that has failed or is to be avoided.
+// urgent reports whether a draft is a repair: its installed plan crosses something that has failed or is to be avoided.
 func (r *run) urgent(d *draft) bool {
 	installed := r.Installed[d.Group]
 	return installed != nil && slices.ContainsFunc(installed.Hops, func(hop mpte.Hop) bool {

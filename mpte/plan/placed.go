@@ -19,6 +19,7 @@ import (
 type job struct {
 	in     *intent
 	demand place.Demand
+	volume float64
 	// corridor holds the links that it might use, unless the optimiser is given all.
 	corridor []graph.Link
 	shares   []place.Share // the optimiser's answer
@@ -56,7 +57,7 @@ func (r *run) newJob(b *batch, in *intent, received ledger[entrance]) *job {
 	if volume <= 0 {
 		return nil
 	}
-	return &job{in: in, demand: d}
+	return &job{in: in, demand: d, volume: volume}
 }
 
 // classes gives groups with the same constraints the same place.Class.
@@ -145,9 +146,9 @@ func (b *batch) weighPlaced(d dag.DAG) {
 	})
 }
 
-// keepPlaced returns the installed plan made afresh, if the optimiser chose it and it still serves the intent.
-func (b *batch) keepPlaced(ctx context.Context, in *intent) *mpte.Plan {
-	if in.installed == nil || !in.installed.Optimized {
+// asInstalled returns a plan with the DAG and shares of the installed one, if those still serve the intent.
+func (b *batch) asInstalled(ctx context.Context, in *intent) *mpte.Plan {
+	if in.installed == nil {
 		return nil
 	}
 	links := b.linksOf(in.installed)

@@ -24,8 +24,8 @@ type Problem struct {
 	Demands []Demand
 	// Precision is the fraction of the peak that is not worth working for.
 	Precision float64
-	// Hopeless, if not 0, is a peak at which the placement is of no use, so that only its value matters.
-	Hopeless float64
+	// Hurry gives up some of the result for a few times the speed.
+	Hurry bool
 
 	// Each calls do for i from 0 to n-1, perhaps at once for different workers, of which there are Workers.
 	Each    func(n int, do func(worker, i int))
@@ -80,6 +80,8 @@ type Solution struct {
 const (
 	firstBeta  = 4
 	betaGrowth = 1.15
+	// hurriedGrowth reaches settledBeta in eight sweeps.
+	hurriedGrowth = 1.75
 	// settledBeta leaves only the links near the peak with a price worth a detour.
 	settledBeta = 300
 	// patience is how many sweeps may pass with no gain.
@@ -133,7 +135,10 @@ func (s *solver) eachTarget(targets []*target, do func(*worker, *target)) {
 
 // descend sweeps until the peak is near the bound or stops falling, and leaves the best routing that it saw.
 func (s *solver) descend() {
-	precision := s.problem.Precision
+	precision, growth := s.problem.Precision, betaGrowth
+	if s.problem.Hurry {
+		growth = hurriedGrowth
+	}
 	beta, lastGain, mark := float64(firstBeta), 0, math.Inf(1)
 	for sweep := 0; ; sweep++ {
 		s.reload(s.demands)
@@ -142,17 +147,19 @@ func (s *solver) descend() {
 		if s.peak < mark*(1-precision/4) || beta < settledBeta {
 			mark, lastGain = s.peak, sweep
 		}
-		if sweep%boundEvery == 0 && (beta >= settledBeta || sweep%(2*boundEvery) == 0) && !s.stopped && s.peak > 0 {
+		if s.peak == 0 || s.stopped || s.problem.Hurry && beta >= settledBeta {
+			break
+		}
+		if sweep%boundEvery == 0 && (beta >= settledBeta || sweep%(2*boundEvery) == 0) && !s.problem.Hurry {
 			s.bound = max(s.bound, s.prove())
 		}
 		// Where fixed traffic sets the bound, it says nothing of how well the demands are placed.
 		near := s.peak <= s.bound*(1+precision) && s.fixedPeak <= s.peak
-		hopeless := s.problem.Hopeless > 0 && s.bound > s.problem.Hopeless
-		if s.peak == 0 || s.stopped || near && (beta >= settledBeta || hopeless) || sweep-lastGain > patience || sweep == mostSweeps {
+		if near && beta >= settledBeta || sweep-lastGain > patience || sweep == mostSweeps {
 			break
 		}
 		s.sweep(sweep)
-		beta = min(beta*betaGrowth, max(settledBeta, 2/precision))
+		beta = min(beta*growth, max(settledBeta, 2/precision))
 	}
 	if s.peak > s.least*(1+precision) {
 		for i := range s.demands {
