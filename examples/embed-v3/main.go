@@ -20,13 +20,14 @@ import (
 
 func main() {
 	api := flag.String("api", "127.0.0.1:8479", "where to serve the MPTE API")
+	network := flag.String("network", "", "a network file, for what BGP-LS lacks")
 	flag.Parse()
-	if err := run(flag.Arg(0), *api); err != nil {
+	if err := run(flag.Arg(0), *api, *network); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(gobgpdFile, api string) error {
+func run(gobgpdFile, api, network string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
 	file, err := config.ReadConfigFile(gobgpdFile, "toml")
@@ -39,17 +40,17 @@ func run(gobgpdFile, api string) error {
 	if _, err := config.InitialConfig(ctx, host, file, false); err != nil {
 		return err
 	}
-	return runMPTE(ctx, host, api)
+	return runMPTE(ctx, host, api, network)
 }
 
 // runMPTE is all that a host has to add.
-func runMPTE(ctx context.Context, host *gobgp.BgpServer, api string) error {
+func runMPTE(ctx context.Context, host *gobgp.BgpServer, api, network string) error {
 	speaker, err := gobgpv3.Attach(host)
 	if err != nil {
 		return err
 	}
 	c := server.DefaultControllerConfig()
-	c.Speaker, c.API, c.State = speaker, api, server.MemoryState
+	c.Speaker, c.API, c.Network, c.State = speaker, api, network, server.MemoryState
 	controller, err := server.NewController(c, nil)
 	if err == nil {
 		err = controller.Run(ctx)

@@ -1,5 +1,5 @@
 // Package interop tests MPTE against programs that others wrote, and its roles
-// as processes. The tests need the build tag soak, and ExaBGP. They build
+// as processes. `make test-interop` installs ExaBGP and runs them. They build
 // GoBGP's commands, unless MPTE_GOBGP names a folder that has v4/gobgpd,
 // v4/gobgp and v3/gobgpd.
 package interop

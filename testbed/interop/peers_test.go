@@ -15,6 +15,7 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/internal/bgptest"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
+	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 )
 
@@ -30,9 +31,9 @@ func exampleGobgpdFile(t *testing.T) (text string, addr netip.AddrPort) {
 
 // learnsFeed sends a real feed, and waits for the controller's API to show it.
 func learnsFeed(t *testing.T, bgp, api netip.AddrPort) *bgptest.Peer {
-	peer := bgptest.Dial(t, "127.0.0.2", bgp, linkState)
+	peer := bgptest.Dial(t, "127.0.0.2", bgp, bgptest.Open{Families: []nlri.Family{nlri.LinkState, nlri.SRPolicy4}, Graceful: true})
 	peer.Send(bgptest.Capture(t, "feed-ospf-sr-multiarea.hex")...)
-	peer.EndOfRIB(nlri.LinkState)
+	peer.EndOfRIB(nlri.LinkState, nlri.SRPolicy4)
 	awaitOutput(t, "192.168.0.7", ours(t, "./cmd/mpte"), "get", "topology", "--api", api.String())
 	return peer
 }
@@ -146,27 +147,33 @@ neighbor 127.0.0.1 {
 }
 
 func TestEmbeddingExamples(t *testing.T) {
-	for name, build := range map[string]func(*testing.T) string{
-		"v4, from a module of its own": buildOutside,
-		"v3":                           func(t *testing.T) string { return ours(t, "./examples/embed-v3") },
-	} {
-		t.Run(name, func(t *testing.T) {
+	for _, example := range []string{"embed-v4", "embed-v3"} {
+		t.Run(example, func(t *testing.T) {
 			t.Parallel()
 			text, bgp := exampleGobgpdFile(t)
-			api := bgptest.FreeAddr(t, "127.0.0.1")
-			host := launch(t, nil, build(t), "-api", api.String(), write(t, filepath.Join(t.TempDir(), "gobgpd.toml"), text))
-			learnsFeed(t, bgp, api)
+			dir, api := t.TempDir(), bgptest.FreeAddr(t, "127.0.0.1")
+			overlay := write(t, filepath.Join(dir, "overlay.yaml"), "defaults: {confirm: timer, msd: 10}")
+			host := launch(t, nil, buildOutside(t, example), "-api", api.String(), "-network", overlay, write(t, filepath.Join(dir, "gobgpd.toml"), text))
+			peer := learnsFeed(t, bgp, api)
+			tunnels := write(t, filepath.Join(dir, "tunnels.yaml"), "tunnels: [{name: t, color: 50, ingresses: [192.168.0.3], egresses: [192.168.0.4]}]")
+			awaitOutput(t, "192.168.0.3", ours(t, "./cmd/mpte"), "apply", "-f", tunnels, "-o", "json", "--api", api.String())
+			for _, r := range peer.Await(t, "the policy", func(s bgptest.State) bool { return len(s.Routes) > 0 }).Routes {
+				path, _, err := nlri.DecodePolicy(r, netip.MustParseAddr("192.168.0.3"), mpte.Originator{})
+				if got := fmt.Sprint(path.Color, path.Lists, err); got != "50 [{1 [24002]}] <nil>" {
+					t.Errorf("the policy is %s, not the capture's Adj-SID", got)
+				}
+			}
 			must(t, host.Process.Signal(os.Interrupt))
 			must(t, host.Wait())
 		})
 	}
 }
 
-// buildOutside builds the v4 example where no internal package is in reach.
-func buildOutside(t *testing.T) string {
+// buildOutside builds an example in a module of its own, where no internal package is in reach.
+func buildOutside(t *testing.T, example string) string {
 	root, dir := shareddata.ModuleRoot(t), t.TempDir()
-	must(t, os.CopyFS(dir, os.DirFS(filepath.Join(root, "examples", "embed-v4"))))
-	for _, args := range [][]string{{"mod", "init", "example.org/host"}, {"work", "init", ".", root}, {"build", "-o", "host", "."}} {
+	must(t, os.CopyFS(dir, os.DirFS(filepath.Join(root, "examples", example))))
+	for _, args := range [][]string{{"mod", "init", "example.org/host"}, {"work", "init", ".", root}, {"build", "-ldflags=-s -w", "-o", "host", "."}} {
 		cmd := exec.Command("go", args...)
 		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOFLAGS=")
 		if out, err := cmd.CombinedOutput(); err != nil {

@@ -43,7 +43,7 @@ func install(t *testing.T, dir, target string) string {
 	name, _, _ := strings.Cut(filepath.Base(target), "@")
 	path := filepath.Join(dir, name)
 	if _, err := os.Stat(path); err != nil {
-		cmd := exec.Command("go", "install", target)
+		cmd := exec.Command("go", "install", "-ldflags=-s -w", target)
 		cmd.Dir, cmd.Env = shareddata.ModuleRoot(t), append(os.Environ(), "GOBIN="+dir)
 		if out, err := cmd.CombinedOutput(); err != nil {
 			t.Fatalf("go install %s: %v\n%s", target, err, out)

@@ -57,7 +57,9 @@ route-target-membership.config = {deferral-time = 10}
 
 // deployment is a real controller and real agents around outside reflectors.
 type deployment struct {
-	confirm    string
+	confirm string
+	// lost is the node keys that the reflectors drop, and the overlay must give.
+	lost       string
 	reflectors []netip.AddrPort
 	// reports go through the reflectors, or with direct straight to the controller.
 	reports, direct bool
@@ -75,7 +77,9 @@ func (d deployment) start(t *testing.T) running {
 	must(t, err)
 	c := server.DefaultControllerConfig()
 	c.ASN, c.RouterID, c.Listen = lab.ASN, netip.MustParseAddr("192.0.2.100"), "127.0.0.100:0"
-	c.API, c.State, c.Rollout, c.Overlay = "", server.MemoryState, lab.Rollout(), files.OverlayOf(network)
+	c.API, c.State, c.Rollout = "", server.MemoryState, lab.Rollout()
+	c.Overlay, err = files.ParseOverlay("overlay.yaml", fmt.Appendf(nil, "defaults: {confirm: %s, %s}", d.confirm, d.lost))
+	must(t, err)
 	for _, r := range d.reflectors {
 		c.Neighbors = append(c.Neighbors, server.Neighbor{Address: r.Addr(), Port: r.Port(), LocalAddress: netip.MustParseAddr("127.0.0.100")})
 	}
@@ -148,8 +152,8 @@ func TestStockReflector(t *testing.T) {
 	}{
 		{"v4 flooding", "v4", flooding, deployment{confirm: "report", reports: true}, "up"},
 		{"v4 with route-target constraint", "v4", []string{"ls", "ipv4-srpolicy", "rtc"}, deployment{confirm: "report", reports: true}, "up"},
-		{"v3 in timer mode", "v3", flooding, deployment{confirm: "timer"}, "assumed"},
-		{"v3 with direct reports", "v3", flooding, deployment{confirm: "report", direct: true}, "up"},
+		{"v3 in timer mode", "v3", flooding, deployment{confirm: "timer", lost: "msd: 10"}, "assumed"},
+		{"v3 with direct reports", "v3", flooding, deployment{confirm: "report", direct: true, lost: "msd: 10"}, "up"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
