@@ -9,6 +9,7 @@ etcd:
 test-soak: etcd
 
 test-failover: etcd
+	go test ./server/internal/controller -v -run '^TestTwoControllers$$' -pair-seeds 1000
 	go test -tags soak -count=1 -timeout 30m -v -run '^TestKillingTheLeader' ./testbed/system -failovers $(FAILOVERS)
 
 bench-failover: etcd

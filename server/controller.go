@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -72,9 +73,13 @@ func (c *Controller) open() (err error) {
 		}
 		speaker = c.bgp
 	}
-	core := controller.Config{Rollout: c.config.Rollout, Overlay: overlay, Speaker: speaker, Store: c.store, Log: c.log}
+	restart := c.config.GracefulRestart.timers()
+	core := controller.Config{
+		Rollout: c.config.Rollout, Overlay: overlay, Speaker: speaker, Store: c.store, Log: c.log,
+		HoldTime: cmp.Or(c.config.HoldTime, defaultBGPHoldTime), StaleTime: restart.Time + restart.LongLived,
+	}
 	if c.config.shared() {
-		if core.Cluster, err = c.takeSeat(speaker.Identity().Address); err != nil {
+		if core.Seat, err = c.takeSeat(speaker.Identity().Address); err != nil {
 			return err
 		}
 	}
@@ -85,7 +90,7 @@ func (c *Controller) open() (err error) {
 	return err
 }
 
-func (c *Controller) takeSeat(routerID netip.Addr) (*controller.Cluster, error) {
+func (c *Controller) takeSeat(routerID netip.Addr) (*store.Seat, error) {
 	etcd, err := c.config.etcdConfig()
 	if err != nil {
 		return nil, err
@@ -98,7 +103,7 @@ func (c *Controller) takeSeat(routerID netip.Addr) (*controller.Cluster, error) 
 	c.forward = (&forward.Forwarder{
 		Standing: func() controller.Standing { return c.core.Standing() }, Transport: client.Transport, Patience: 2 * etcd.Lease,
 	}).Wrap
-	return c.config.cluster(c.seat), nil
+	return c.seat, nil
 }
 
 func (c *Controller) close() error {

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -9,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
-	"github.com/mpte-sr/gobgp-mpte/server/internal/controller"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
 )
 
@@ -32,12 +30,6 @@ func (c *ControllerConfig) openEtcd(ctx context.Context) (*store.Etcd, error) {
 		return nil, err
 	}
 	return store.OpenEtcd(ctx, config)
-}
-
-// cluster describes c to the loop of a controller that has seat.
-func (c *ControllerConfig) cluster(seat *store.Seat) *controller.Cluster {
-	restart := c.GracefulRestart.timers()
-	return &controller.Cluster{Seat: seat, HoldTime: cmp.Or(c.HoldTime, defaultBGPHoldTime), StaleTime: restart.Time + restart.LongLived}
 }
 
 // BackupState writes a backup of the state, which it does not change. A state file must not be in use.

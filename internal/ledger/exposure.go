@@ -51,8 +51,8 @@ type kept struct {
 
 // NewExposure starts with what an earlier run may have left at neighbors.
 //
-// settle is the BGP hold time: a session that outlives an UPDATE by so long has
-// delivered it. stale is how long a neighbour keeps the routes of a lost session.
+// A session that outlives an UPDATE by settle has delivered it. stale is how
+// long a neighbour keeps the routes of a lost session.
 func NewExposure(settle, stale int, current Generation, left []Window, neighbors []netip.Addr) *Exposure {
 	e := &Exposure{
 		settle: settle, stale: stale, latest: current, recent: []Generation{current},

@@ -25,8 +25,8 @@ import (
 
 var failovers = flag.Int("failovers", 4, "how many times the leader is killed")
 
-// quick keeps the hold time above any pause, and low enough to see tombstones go.
-const quick = "rollout: {hold: 500ms}\netcd: {lease: 3s}\nhold-time: 12s\n"
+// quick has a hold time that is low enough to see tombstones go.
+const quick = "rollout: {hold: 500ms}\netcd: {lease: 3s}\nhold-time: 9s\n"
 
 func TestKillingTheLeaderLosesNothing(t *testing.T) {
 	t.Parallel()
@@ -154,28 +154,34 @@ func TestMovingBetweenStoresChangesNoByte(t *testing.T) {
 	}
 	policies := len(c.awaitRest(shapes[0].Name).GetPolicies())
 	c.stop(syscall.SIGTERM)
-	wire := func(routerID, state string) map[nlri.Key]nlri.Route {
-		c.write("config.yaml", "asn: 65000\nrouter-id: %s\nlisten: %s\nneighbors: [{address: %s, passive: true}]\napi: %s\nstate: %s\n",
-			routerID, c.bgp, peerAddress, c.api, state)
+	wire := func(routerID, state string, peerASN uint32) map[nlri.Key]nlri.Route {
+		c.write("config.yaml", "asn: 65000\nrouter-id: %s\nlisten: %s\nneighbors: [{address: %s, asn: %d, passive: true}]\napi: %s\nstate: %s\n",
+			routerID, c.bgp, peerAddress, peerASN, c.api, state)
 		if state != "mpte.db" {
 			c.expect(0, "restore moving.backup --config config.yaml", "restored 1 tunnel")
 		}
 		c.start()
 		defer c.expect(0, "backup moving.backup --state "+state)
 		defer c.stop(syscall.SIGTERM)
-		session := bgptest.Dial(t, peerAddress.String(), c.bgp, bgptest.Open{Families: []nlri.Family{nlri.SRPolicy4}, Graceful: true})
+		session := bgptest.Dial(t, peerAddress.String(), c.bgp, bgptest.Open{ASN: peerASN, Families: []nlri.Family{nlri.SRPolicy4}, Graceful: true})
 		session.EndOfRIB(nlri.SRPolicy4)
 		if n := session.AwaitEndOfRIB(t, nlri.SRPolicy4); n != policies {
 			t.Errorf("on %s, %d of %d policies came before End-of-RIB", state, n, policies)
 		}
 		return session.State().Routes
 	}
-	before := wire("192.0.2.100", "mpte.db")
-	if after := wire("192.0.2.101", etcd); !reflect.DeepEqual(before, after) {
+	before := wire("192.0.2.100", "mpte.db", 65000)
+	if after := wire("192.0.2.101", etcd, 65000); !reflect.DeepEqual(before, after) {
 		t.Errorf("on etcd the routes are\n%v\nand were\n%v", after, before)
 	}
-	if after := wire("192.0.2.100", "back.db"); !reflect.DeepEqual(before, after) {
+	if after := wire("192.0.2.100", "back.db", 65000); !reflect.DeepEqual(before, after) {
 		t.Errorf("back in a file the routes are\n%v\nand were\n%v", after, before)
+	}
+	for key, route := range wire("192.0.2.100", "mpte.db", 65001) {
+		want, _ := before[key].Generation()
+		if got, dated := route.Generation(); !dated || got != want {
+			t.Errorf("over eBGP a route has generation %d, not %d", got, want)
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -21,13 +22,6 @@ type Seat interface {
 	Enter(ctx context.Context) store.News
 	Run(ctx context.Context, tell func(store.News))
 	Report(ready bool, windows []ledger.Window)
-}
-
-// Cluster is what a controller needs to be one of several.
-type Cluster struct {
-	Seat Seat
-	// HoldTime is that of its BGP sessions, and StaleTime how long a neighbour keeps its routes after one ends.
-	HoldTime, StaleTime time.Duration
 }
 
 // Standing is a controller's place among the others.
@@ -75,7 +69,7 @@ type cluster struct {
 func (c *Controller) enter(ctx context.Context) error {
 	c.cluster = &cluster{news: make(chan store.News), rivals: make(chan []nlri.Route, 64), outranked: map[mpte.PathKey]ledger.Generation{}}
 	c.rebuild()
-	news := c.cfg.Cluster.Seat.Enter(ctx)
+	news := c.cfg.Seat.Enter(ctx)
 	if err := news.Fault; err != nil && !errors.Is(err, store.ErrUnreachable) && !errors.Is(err, store.ErrPresent) {
 		return err
 	}
@@ -85,7 +79,7 @@ func (c *Controller) enter(ctx context.Context) error {
 
 // attend keeps the loop informed of the store and of the other controllers' routes.
 func (c *Controller) attend(ctx context.Context) error {
-	c.jobs.Go(func() { c.cfg.Cluster.Seat.Run(ctx, func(n store.News) { deliver(ctx, c.cluster.news, n) }) })
+	c.jobs.Go(func() { c.cfg.Seat.Run(ctx, func(n store.News) { deliver(ctx, c.cluster.news, n) }) })
 	return c.cfg.Speaker.Watch(ctx, policyFamilies, func(e plugin.Event) {
 		if len(e.Routes) > 0 {
 			deliver(ctx, c.cluster.rivals, e.Routes)
@@ -161,6 +155,19 @@ func (c *Controller) sweep(ctx context.Context, windows []ledger.Window) {
 	}
 }
 
+// sweepAlone drops the tombstones that came with a backup from etcd, once the
+// routes of its controllers have expired. It returns when that is due.
+func (c *Controller) sweepAlone(ctx context.Context, now time.Time) time.Time {
+	if c.ledger().Tombstones() == 0 || c.fault != nil {
+		return time.Time{}
+	}
+	if due := c.started.Add(c.cfg.HoldTime + c.cfg.StaleTime); now.Before(due) {
+		return due
+	}
+	c.sweep(ctx, nil)
+	return time.Time{}
+}
+
 // hearRivals notes which of our routes another controller has replaced.
 func (c *Controller) hearRivals(routes []nlri.Route) {
 	for _, route := range routes {
@@ -185,11 +192,7 @@ func (c *Controller) stepAside() {
 	if k.aside || k.fault == nil || len(k.outranked) == 0 {
 		return
 	}
-	var keys []mpte.PathKey
-	for key := range c.advertised {
-		keys = append(keys, key)
-	}
-	if k.aside = c.withdraw(keys) == nil; k.aside {
+	if k.aside = c.withdraw(slices.Collect(maps.Keys(c.advertised))) == nil; k.aside {
 		c.journal.note(rollout.EventNetwork, "another controller sends newer policies, so this one withdraws its own until it reaches etcd")
 	}
 }
@@ -204,7 +207,8 @@ func (c *Controller) expose(ctx context.Context) error {
 		}
 	}
 	ticks := func(d time.Duration) int { return int((d + exposureTick - 1) / exposureTick) }
-	c.cluster.exposure = ledger.NewExposure(ticks(c.cfg.Cluster.HoldTime), ticks(c.cfg.Cluster.StaleTime), c.ledger().Generation(), c.cluster.left, neighbors)
+	// Each direction of a session can take a hold time to be found dead.
+	c.cluster.exposure = ledger.NewExposure(ticks(2*c.cfg.HoldTime), ticks(c.cfg.StaleTime), c.ledger().Generation(), c.cluster.left, neighbors)
 	return err
 }
 
@@ -225,7 +229,7 @@ func (c *Controller) report(now time.Time) time.Time {
 		k.exposure.Tick(c.ledger().Generation())
 		k.tickAt = now.Add(exposureTick)
 	}
-	c.cfg.Cluster.Seat.Report(c.paused == "", k.exposure.Windows())
+	c.cfg.Seat.Report(c.paused == "", k.exposure.Windows())
 	return k.tickAt
 }
 

@@ -36,14 +36,16 @@ var errStopped = fmt.Errorf("%w: it is stopping", ErrUnavailable)
 // recoveryInterval is how often a store or speaker that has failed is tried again.
 const recoveryInterval = 500 * time.Millisecond
 
-// Config is what a Controller runs on. It has either a Store or a Cluster. Overlay may be nil.
+// Config is what a Controller runs on. It has either a Store or a Seat. Overlay may be nil.
 type Config struct {
 	Rollout rollout.Config
 	Overlay *files.Overlay
 	Speaker plugin.Speaker
 	Store   store.Store
-	Cluster *Cluster
-	Log     logrus.FieldLogger
+	Seat    Seat
+	// HoldTime is that of the BGP sessions, and StaleTime how long a neighbour keeps our routes after one ends.
+	HoldTime, StaleTime time.Duration
+	Log                 logrus.FieldLogger
 }
 
 // Controller manages the tunnels of one network. Its methods are safe for
@@ -51,6 +53,7 @@ type Config struct {
 type Controller struct {
 	cfg     Config
 	self    netip.Addr
+	started time.Time
 	news    chan plugin.Event
 	calls   chan *call
 	stopped chan struct{}
@@ -97,6 +100,7 @@ func New(ctx context.Context, cfg Config) (*Controller, error) {
 	c := &Controller{
 		cfg:        cfg,
 		self:       cfg.Speaker.Identity().Address,
+		started:    time.Now(),
 		news:       make(chan plugin.Event, 4096),
 		calls:      make(chan *call, 256),
 		stopped:    make(chan struct{}),
@@ -108,7 +112,7 @@ func New(ctx context.Context, cfg Config) (*Controller, error) {
 	c.paused = c.view.paused
 	c.stored.Store(store.NewMemory(store.State{}))
 	start := c.enter
-	if cfg.Cluster == nil {
+	if cfg.Seat == nil {
 		start, c.writer = c.resume, cfg.Store
 		c.loaded.Store(true)
 	}
@@ -242,6 +246,8 @@ func (c *Controller) turn(ctx context.Context, calls []*call) time.Time {
 	if c.cluster != nil {
 		c.stepAside()
 		wake = earliest(wake, c.report(now))
+	} else {
+		wake = earliest(wake, c.sweepAlone(ctx, now))
 	}
 	c.publishStanding()
 	if !c.leading() && len(calls) > 0 {

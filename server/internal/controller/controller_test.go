@@ -17,6 +17,7 @@ import (
 
 	"github.com/sirupsen/logrus/hooks/test"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/ledger"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
@@ -40,6 +41,8 @@ type world struct {
 	mu  sync.Mutex
 	rib map[mpte.PathKey]mpte.CandidatePath
 }
+
+const staleTime = time.Hour
 
 var errFull = errors.New("no space left")
 
@@ -92,7 +95,7 @@ func (w *world) Advertise(routes ...nlri.Route) error {
 	stored, e := w.stored(), plugin.Event{Peer: east}
 	for _, route := range routes {
 		path, _, err := nlri.DecodePolicy(route, netip.Addr{}, mpte.Originator{})
-		if err != nil || !reflect.DeepEqual(path, stored[path.PathKey]) {
+		if err != nil || !isTombstone(route) && !reflect.DeepEqual(path, stored[path.PathKey]) {
 			w.tb.Errorf("sent %+v (%v) while the store has %+v", path, err, stored[path.PathKey])
 		}
 		w.rib[path.PathKey] = path
@@ -149,7 +152,7 @@ func (w *world) Watch(ctx context.Context, _ []nlri.Family, handle func(plugin.E
 
 func (w *world) newController() *Controller {
 	log, _ := test.NewNullLogger()
-	c, err := New(w.tb.Context(), Config{Rollout: rollout.DefaultConfig(), Speaker: w, Store: w, Log: log})
+	c, err := New(w.tb.Context(), Config{Rollout: rollout.DefaultConfig(), Speaker: w, Store: w, StaleTime: staleTime, Log: log})
 	w.must(err)
 	return c
 }
@@ -241,6 +244,23 @@ func TestStoredPoliciesAreAdvertisedBeforeRun(t *testing.T) {
 		restarted.newController()
 		if got := restarted.advertised(); len(got) < 2 || !reflect.DeepEqual(got, w.advertised()) {
 			t.Errorf("advertised %v", got)
+		}
+	})
+}
+
+func TestTombstonesFromABackupLastAsLongAsStaleRoutes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t)
+		key := mpte.PathKey{Color: 7, Endpoint: east}
+		w.Apply(store.Change{Ledger: ledger.Update{Generation: 2, Origin: west, Put: []ledger.Stamp{{Key: key, Born: 1, Changed: 2, Tombstone: true}}}})
+		w.run()
+		time.Sleep(staleTime - time.Second)
+		if _, ok := w.advertised()[key]; !ok {
+			t.Error("the tombstone is not advertised")
+		}
+		time.Sleep(time.Minute)
+		if len(w.advertised())+len(w.State().Ledger.Put) > 0 {
+			t.Error("the tombstone stays")
 		}
 	})
 }

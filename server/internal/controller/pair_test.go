@@ -25,21 +25,27 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
 )
 
-var pairSeeds = flag.Uint64("pair-seeds", 12, "how many seeds the simulation of two controllers runs")
+var (
+	pairSeeds = flag.Uint64("pair-seeds", 12, "how many seeds the simulation of two controllers runs")
+	pairSeed  = flag.Uint64("pair-seed", 0, "run this seed alone, with a trace; goroutines may take another order")
+)
 
 var firstJunctionColor = rollout.DefaultConfig().Colors.First
 
 // TestTwoControllers changes and deletes tunnels whose versions would loop if
 // mixed, while controllers are killed, lag, and are cut off from etcd and BGP.
 func TestTwoControllers(t *testing.T) {
-	writes := 0
-	for seed := range *pairSeeds {
+	first, last, writes := uint64(1), *pairSeeds, 0
+	if *pairSeed != 0 {
+		first, last = *pairSeed, *pairSeed
+	}
+	for seed := first; seed <= last; seed++ {
 		w := simulatePair(t, seed, "")
 		if writes += len(w.log); w.violation != nil {
 			t.Errorf("seed %d: %v", seed, w.violation)
 		}
 	}
-	t.Logf("%d seeds, %d writes", *pairSeeds, writes)
+	t.Logf("%d seeds, %d writes", last-first+1, writes)
 }
 
 func TestTwoControllersNeedEachPartOfTheRule(t *testing.T) {
@@ -99,10 +105,26 @@ func simulatePair(t *testing.T, seed uint64, without string) *pairWorld {
 		random := rand.New(rand.NewPCG(seed, 1))
 		for i := 0; i < 60 && r.pass(time.Duration(random.Int64N(int64(30*time.Second)>>random.IntN(7)))); i++ {
 			r.disturb(random)
+			r.trace()
 		}
 		r.converge()
 	})
 	return w
+}
+
+func (r *pairRun) trace() {
+	if *pairSeed == 0 {
+		return
+	}
+	line := time.Now().Format("04:05.0")
+	for _, h := range r.hosts {
+		line += fmt.Sprintf(" | alive %t, etcd %t, BGP %t, windows %v", h.core != nil, !h.cutFromEtcd, h.flowing(), h.windows)
+		if h.core != nil {
+			s := h.core.Standing()
+			line += fmt.Sprintf(", generation %d, leading %t, aside %t", s.Generation, s.Leading, s.Aside)
+		}
+	}
+	r.t.Log(line)
 }
 
 // pass lets time go by, and reports whether all is well. Every other goroutine is then blocked.
@@ -122,7 +144,7 @@ func (r *pairRun) start(h *host) {
 	log, _ := test.NewNullLogger()
 	config := rollout.DefaultConfig()
 	config.Hold = time.Second
-	core, err := New(r.t.Context(), Config{Rollout: config, Speaker: h, Log: log, Cluster: &Cluster{Seat: h, HoldTime: pairHold, StaleTime: 24 * time.Hour}})
+	core, err := New(r.t.Context(), Config{Rollout: config, Speaker: h, Log: log, Seat: h, HoldTime: pairHold, StaleTime: 24 * time.Hour})
 	if err != nil {
 		r.t.Fatal(err)
 	}
@@ -238,7 +260,7 @@ func (r *pairRun) converge() {
 	if err == nil {
 		_, err = r.leader().Delete(r.t.Context(), names)
 	}
-	if r.pass(30 * time.Second); err != nil || len(r.best)+len(r.installed)+len(r.state.State().Ledger.Put) > 0 {
+	if r.pass(4 * pairHold); err != nil || len(r.best)+len(r.installed)+len(r.state.State().Ledger.Put) > 0 {
 		r.violate("after deleting all (%v), %d routes and %d policies are left", err, len(r.best), len(r.installed))
 	}
 }

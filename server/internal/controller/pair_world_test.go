@@ -74,7 +74,7 @@ type host struct {
 
 func (w *pairWorld) violate(format string, args ...any) {
 	if w.violation == nil {
-		w.violation = fmt.Errorf(format, args...)
+		w.violation = fmt.Errorf("at %s, %s", time.Now().Format("04:05.0"), fmt.Sprintf(format, args...))
 	}
 }
 
