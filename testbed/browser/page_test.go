@@ -5,6 +5,7 @@ package browser
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"regexp"
 	"strings"
 	"testing"
@@ -12,6 +13,8 @@ import (
 
 	"github.com/chromedp/chromedp"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/etcdtest"
+	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/guard/guardtest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
@@ -127,6 +130,24 @@ func TestJunctionsThatHaveNotConfirmed(t *testing.T) {
 	b.see(".notice", "Waiting for junction at Amsterdam")
 }
 
+func TestANewVersionCarriesNothingUntilTheIngressSwitches(t *testing.T) {
+	c, _ := startFed(t, parseNetwork(t, europe), func(c *server.ControllerConfig) {
+		overlay, err := files.ParseOverlay("overlay", []byte("{defaults: {confirm: timer}, nodes: [{name: Warsaw, confirm: report}]}"))
+		check(t, err)
+		c.Overlay, c.Rollout.Timeout = overlay, time.Hour
+	})
+	const start = "tunnels: [{name: t, color: 1, ingresses: London, egresses: Vienna, junctions: all, dag: {London: {Amsterdam: 1}, "
+	apply(t, c, start+"Amsterdam: {Frankfurt: 1}, Frankfurt: {Prague: 1}, Prague: {Vienna: 1}}}]")
+	check(t, c.Wait(t.Context(), "t"))
+	apply(t, c, start+"Amsterdam: {Hamburg: 1}, Hamburg: {Warsaw: 1}, Warsaw: {Prague: 1}, Prague: {Frankfurt: 1}, Frankfurt: {Vienna: 1}}}]")
+	b := open(t, pageOf(c)+"#/tunnel/t")
+	b.see(".pane h3", "^Version 0 .* the ingress sends into it\nVersion 1 .* being installed")
+	b.see(".pane:last-child .box", "^Amsterdam planned\nFrankfurt assumed\nHamburg planned\nLondon planned\nPrague assumed\nVienna egress\nWarsaw installing$")
+	b.see(".pane:first-child .label", `^(w1 · 100%\n?){4}$`)
+	b.count(".map .link.path", 4)
+	b.shoot("installing")
+}
+
 func TestBackupsAndDownLists(t *testing.T) {
 	l := startLab(t, europe, nil)
 	apply(t, l.Controller, `tunnels: [{name: gold, color: 9, ingresses: London, egresses: Vienna, protect: link, junctions: all, bandwidth: 40G,
@@ -188,6 +209,57 @@ func TestPreview(t *testing.T) {
 	b.click("[data-apply]")
 	b.see("h1", "london-vienna up .* 200G")
 	b.count(".edge.path[data-link=Milan-Vienna]", 1)
+}
+
+func TestEveryKindOfTunnel(t *testing.T) {
+	c, _ := startFed(t, parseNetwork(t, europe), byTimer(t))
+	apply(t, c, `tunnels:
+  - {name: core, color: 1, ingresses: Frankfurt, egresses: Vienna}
+  - {name: via, color: 2, ingresses: London, egresses: Vienna, via: core}
+  - {name: six, color: 3, ingresses: London, egresses: Milan, dataplane: srv6, junctions: all}
+  - {name: many, color: 4, ingresses: [London, Paris], egresses: [Prague, Vienna], bandwidth: {London: 3G, Paris: 1G}, slack: 10}
+  - {name: shared-1, color: 5, ingresses: London, egresses: Vienna, share: both}
+  - {name: shared-2, color: 6, ingresses: Madrid, egresses: Vienna, share: both}`)
+	b := open(t, pageOf(c))
+	b.see("#filters", "^6 assumed$")
+	for _, c := range []struct{ name, selector, want string }{
+		{"via", ".box.egress", "^Frankfurt via core$"},
+		{"six", "td code", "^(fd00:\\S+\n?)+$"},
+		{"many", ".box.ingress", "^London assumed\nParis assumed / assumed$"},
+		{"shared-2", ".box.ingress", "^Madrid assumed$"},
+	} {
+		b.click("#tunnels a[href$=" + c.name + "]")
+		b.see("h1", "^"+c.name)
+		b.see(c.selector, c.want)
+		b.shoot(c.name)
+	}
+	check(t, c.Delete(t.Context(), "shared-2"))
+	b.see(".notice", "has been deleted")
+
+	b.click("nav [data-view=preview]")
+	b.write("textarea", "tunnels: [{name: cut, color: 7, ingresses: London, egresses: Vienna, exclude-nodes: [Paris, Amsterdam]}]")
+	b.click("[data-preview]")
+	b.see("#outcome tr", "cut failed .*exclude-nodes")
+	b.count("[data-apply]:disabled", 1)
+}
+
+func TestWhoLeads(t *testing.T) {
+	etcd := etcdtest.Start(t, 1)[0]
+	start := func(id string) (*server.Controller, func()) {
+		return startFed(t, parseNetwork(t, europe), func(c *server.ControllerConfig) {
+			byTimer(t)(c)
+			c.State, c.RouterID = "etcd://"+etcd.Address, netip.MustParseAddr(id)
+		})
+	}
+	leader, stop := start("203.0.113.1")
+	apply(t, leader, drawn)
+	standby, _ := start("203.0.113.2")
+	b := open(t, pageOf(standby))
+	b.see("#status", "^203.0.113.2 standby 203.0.113.1 leads live$")
+	b.see("#tunnels a", "london-vienna assumed")
+	stop()
+	b.see("#status", "^203.0.113.2 leader live$")
+	b.see("tr", "203.0.113.1 absent")
 }
 
 func TestSignIn(t *testing.T) {

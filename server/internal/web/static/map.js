@@ -30,7 +30,7 @@ export function loadClass({state, load, utilization}) {
 }
 
 const dense = () => network.links.size > 600;
-const byLoad = (link) => ({class: loadClass(link), width: link.load > 0 ? (dense() ? 1 : 2) + 3.5 * Math.min(1, link.utilization) : 1.2, label: link.utilization > 0 && percent(link.utilization)});
+const byLoad = (link) => ({class: loadClass(link), width: link.load > 0 ? (dense() ? 1 : 2) + 3.5 * Math.min(1, link.utilization) : 1.2, label: link.state === 'up' && link.utilization > 0 && percent(link.utilization)});
 
 // topologyMap returns {element, draw}. draw takes a focus, which may be absent:
 // {nodes: Map of name to class, hops: Map of hopKey to {class, width}}.

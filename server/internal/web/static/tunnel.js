@@ -88,9 +88,10 @@ async function dagCard(status, all) {
     await panes(all, headings, {backups}));
 }
 
-// focusOn marks the versions on the map, the newest on top.
+// focusOn marks the versions on the map, with the one that carries the traffic on top.
 function focusOn(all) {
-  const edges = all.flatMap((version) => [...version.edges.values()]).filter((e) => e.kind !== 'unused');
+  const edgesOf = ({edges, switched}) => [...edges.values()].map((e) => (switched === 0 && e.kind === 'path' ? {...e, kind: 'planned'} : e));
+  const edges = all.toSorted((a, b) => a.switched - b.switched).flatMap(edgesOf).filter((e) => e.kind !== 'unused');
   const hops = new Map(edges.map((e) => [e.key, {class: edgeClass(e), width: edgeWidth(e) * 0.8}]));
   return {hops, nodes: new Map(all.flatMap((version) => [...version.nodes.values()].map((n) => [n.name, n.role])))};
 }
