@@ -64,6 +64,7 @@ func (p *apiPort) serveAPI(ctx context.Context, mount func(*guard.Server)) error
 // mountController adds all that a controller serves. forward, unless nil, wraps the service.
 func mountController(port *guard.Server, core *controller.Controller, config ControllerConfig, forward func(http.Handler) http.Handler) {
 	api.Mount(port, core, forward)
+	mountPing(port, core, config.Agents, forward)
 	monitor.Mount(port, core.Monitored())
 	port.Handle("/", guard.Anyone, web.Handler())
 	port.HandleLarge("/page/", guard.ReadOnly, yamlfile.MaxBytes, web.Handler())

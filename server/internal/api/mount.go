@@ -32,7 +32,7 @@ func Mount(port *guard.Server, c *controller.Controller, forward func(http.Handl
 		}
 		port.HandleLarge(prefix+string(method.Name()), roleFor(method), int64(limit), handler)
 	}
-	reflector := grpcreflect.NewStaticReflector(mptev1connect.ControllerServiceName)
+	reflector := grpcreflect.NewStaticReflector(mptev1connect.ControllerServiceName, mptev1connect.PingServiceName)
 	path, handler := grpcreflect.NewHandlerV1(reflector, connect.WithReadMaxBytes(guard.MaxBody))
 	port.Handle(path, guard.ReadOnly, handler)
 	path, handler = grpcreflect.NewHandlerV1Alpha(reflector, connect.WithReadMaxBytes(guard.MaxBody))

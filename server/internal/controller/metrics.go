@@ -22,6 +22,7 @@ var (
 	policiesMetric    = monitor.Gauge("policies", "SR Policies that are stored, by role.", "role")
 	rollbacksMetric   = monitor.Counter("rollbacks_total", "Rollouts that were given up and undone.")
 	eventsMetric      = monitor.Counter("events_total", "Events, by kind.", "kind")
+	recomputedMetric  = monitor.Counter("recomputed_total", "DAGs computed again, after a change in the network or on request.")
 	nodesMetric       = monitor.Gauge("topology_nodes", "Nodes in the topology.")
 	linksMetric       = monitor.Gauge("topology_links", "Links in the topology, once for each direction.")
 	drainedMetric     = monitor.Gauge("drained", "Links and nodes that are drained.")
@@ -32,7 +33,7 @@ var (
 	leaderMetric      = monitor.Gauge("leader", "1 if this controller leads, as one on its own always does.")
 	generationMetric  = monitor.Gauge("generation", "The generation of the state that this controller advertises.")
 	controllersMetric = monitor.Gauge("controllers", "Controllers that share the state, by whether they are present.", "state")
-	reachableMetric   = monitor.Gauge("store_reachable", "1 if the shared state can be used.")
+	reachableMetric   = monitor.Gauge("store_reachable", "0 while this controller is cut off from etcd.")
 	tombstonesMetric  = monitor.Gauge("tombstones", "Deleted policies that are still advertised, to outrank an absent controller's.")
 )
 
@@ -67,6 +68,7 @@ func (c *Controller) sample(ctx context.Context, s *monitor.Samples) error {
 	monitor.AddCounts(s, policiesMetric, policies)
 	c.journal.history.sample(s)
 	c.Standing().sample(s)
+	s.Add(recomputedMetric, float64(c.recomputed.Load()))
 
 	network, err := c.Network(ctx)
 	if err != nil {
@@ -89,10 +91,10 @@ func (c *Controller) sample(ctx context.Context, s *monitor.Samples) error {
 func (standing Standing) sample(s *monitor.Samples) {
 	s.AddBool(leaderMetric, standing.Leading)
 	s.Add(generationMetric, float64(standing.Generation))
-	if !standing.Shared {
-		return
-	}
 	members := map[string]int{"present": 0, "absent": 0}
+	if !standing.Shared {
+		members["present"] = 1
+	}
 	for _, m := range standing.Members {
 		if m.Present {
 			members["present"]++
@@ -123,6 +125,7 @@ func newHistory() *history {
 		// A counter that first appears as 1 shows no increase.
 		counts: map[rollout.EventKind]uint64{
 			EventChange: 0, rollout.EventFailed: 0, rollout.EventRetried: 0, rollout.EventPruned: 0, rollout.EventDrift: 0,
+			rollout.EventRolledBack: 0,
 		},
 		started: map[mpte.TunnelName]time.Time{},
 	}
