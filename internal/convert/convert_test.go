@@ -112,7 +112,8 @@ func roundTrip[T any, M proto.Message](t *testing.T, want T, from func(T) M, to 
 }
 
 func TestEveryFieldSurvives(t *testing.T) {
-	roundTrip(t, filled[rollout.Snapshot](), convert.Snapshot, convert.ToSnapshot)
+	roundTrip(t, filled[*rollout.Record](), convert.Record, convert.ToRecord)
+	same(t, filled[rollout.Globals](), convert.ToGlobals(overTheWire(t, convert.Globals(filled[rollout.Globals]()))))
 	roundTrip(t, filled[rollout.Status](), convert.Status, convert.ToStatus)
 	same(t, filled[rollout.Event](), convert.ToEvent(overTheWire(t, convert.Event(filled[rollout.Event]()))))
 	same(t, filled[*plan.Explanation](), convert.ToExplanation(overTheWire(t, convert.Explanation(filled[*plan.Explanation]()))))

@@ -8,18 +8,6 @@ import (
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 )
 
-// Snapshot converts all stored state.
-func Snapshot(s rollout.Snapshot) *pb.Snapshot {
-	return &pb.Snapshot{Globals: Globals(s.Globals), Records: each(s.Records, Record)}
-}
-
-// ToSnapshot is the inverse of Snapshot.
-func ToSnapshot(m *pb.Snapshot) (rollout.Snapshot, error) {
-	var r reader
-	s := rollout.Snapshot{Globals: ToGlobals(m.GetGlobals()), Records: each(m.GetRecords(), r.record)}
-	return s, r.err
-}
-
 // Globals converts the state that belongs to no tunnel.
 func Globals(g rollout.Globals) *pb.Globals {
 	return &pb.Globals{LastId: uint32(g.LastID), LastRevision: uint64(g.LastRevision), LastColor: uint32(g.LastColor), Drained: Elements(g.Drained)}

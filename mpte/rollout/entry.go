@@ -29,8 +29,9 @@ type entry struct {
 	deadline  time.Time // of this attempt; zero if its clock has not started
 	attempts  int       // that timed out or were refused, in a row
 	relabels  int
-	failed    bool      // it has used up its retries
-	fault     string    // why it is not confirmed
+	failed    bool   // it has used up its retries
+	fault     string // why it is not confirmed
+	outage    outage
 	downSince time.Time // when its headend began to report lists down; zero if it reports none
 
 	// Set by each reconciliation.

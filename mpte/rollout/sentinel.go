@@ -76,18 +76,41 @@ func (m *Machine) addSentinel(stored Entry) *sentinel {
 	return s
 }
 
-// noteDownLists records whether g has lists that are reported down, and since when.
+// noteDownLists records which of g's policies have lists reported down, and since when.
 func (m *Machine) noteDownLists(g *group) {
 	delete(m.watch.ailing, g)
 	for _, e := range g.entries {
-		if !slices.ContainsFunc(e.Sent.Lists, func(l BoundList) bool { return m.reportedDown(e, &l) }) {
-			e.downSince = time.Time{}
-			continue
+		now := outage{repairing: e.advertised() && m.repairing(e) && slices.ContainsFunc(m.reportsOf(e), func(r mpte.Report) bool { return allDown(&r) })}
+		for i := range e.Sent.Lists {
+			if m.reportedDown(e, &e.Sent.Lists[i]) {
+				now.lists++
+			}
 		}
-		if m.watch.ailing[g] = true; e.downSince.IsZero() {
+		if e.confirmed && now != e.outage {
+			m.logEntry(EventRepairing, e, now.describe(len(e.Sent.Lists)))
+		}
+		if e.outage = now; now.lists == 0 {
+			e.downSince = time.Time{}
+		} else if m.watch.ailing[g] = true; e.downSince.IsZero() {
 			e.downSince = m.now
 		}
 	}
+}
+
+// outage is what a headend has done about a failure by itself.
+type outage struct {
+	lists     int // out of use, backups among them
+	repairing bool
+}
+
+func (o outage) describe(sent int) string {
+	switch {
+	case o.repairing:
+		return "its lists are down, and its backups carry the traffic"
+	case o.lists > 0:
+		return fmt.Sprintf("it reports %d of %s down", o.lists, count(sent, "list"))
+	}
+	return "its lists all work again"
 }
 
 // keepWatch posts sentinels for the lists that are down, and acts on their reports.

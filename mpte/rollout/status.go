@@ -102,6 +102,7 @@ const (
 	EventRetried    EventKind = "retried"
 	EventPruned     EventKind = "pruned"
 	EventPreempted  EventKind = "preempted"
+	EventRepairing  EventKind = "repairing" // a headend took lists out of use, or back
 	EventDrift      EventKind = "drift"
 	EventInstalled  EventKind = "installed"
 	EventFailed     EventKind = "failed"

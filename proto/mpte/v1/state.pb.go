@@ -21,59 +21,6 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Snapshot is all that a controller stores.
-type Snapshot struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Globals       *Globals               `protobuf:"bytes,1,opt,name=globals,proto3" json:"globals,omitempty"`
-	Records       []*Record              `protobuf:"bytes,2,rep,name=records,proto3" json:"records,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Snapshot) Reset() {
-	*x = Snapshot{}
-	mi := &file_mpte_v1_state_proto_msgTypes[0]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Snapshot) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Snapshot) ProtoMessage() {}
-
-func (x *Snapshot) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_state_proto_msgTypes[0]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Snapshot.ProtoReflect.Descriptor instead.
-func (*Snapshot) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_state_proto_rawDescGZIP(), []int{0}
-}
-
-func (x *Snapshot) GetGlobals() *Globals {
-	if x != nil {
-		return x.Globals
-	}
-	return nil
-}
-
-func (x *Snapshot) GetRecords() []*Record {
-	if x != nil {
-		return x.Records
-	}
-	return nil
-}
-
 // Globals is the stored state that belongs to no tunnel.
 type Globals struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -87,7 +34,7 @@ type Globals struct {
 
 func (x *Globals) Reset() {
 	*x = Globals{}
-	mi := &file_mpte_v1_state_proto_msgTypes[1]
+	mi := &file_mpte_v1_state_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -99,7 +46,7 @@ func (x *Globals) String() string {
 func (*Globals) ProtoMessage() {}
 
 func (x *Globals) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_state_proto_msgTypes[1]
+	mi := &file_mpte_v1_state_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -112,7 +59,7 @@ func (x *Globals) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Globals.ProtoReflect.Descriptor instead.
 func (*Globals) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_state_proto_rawDescGZIP(), []int{1}
+	return file_mpte_v1_state_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *Globals) GetLastId() uint32 {
@@ -164,7 +111,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_mpte_v1_state_proto_msgTypes[2]
+	mi := &file_mpte_v1_state_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -176,7 +123,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_state_proto_msgTypes[2]
+	mi := &file_mpte_v1_state_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -189,7 +136,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_state_proto_rawDescGZIP(), []int{2}
+	return file_mpte_v1_state_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *Record) GetGroup() string {
@@ -267,7 +214,7 @@ type Intent struct {
 
 func (x *Intent) Reset() {
 	*x = Intent{}
-	mi := &file_mpte_v1_state_proto_msgTypes[3]
+	mi := &file_mpte_v1_state_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -279,7 +226,7 @@ func (x *Intent) String() string {
 func (*Intent) ProtoMessage() {}
 
 func (x *Intent) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_state_proto_msgTypes[3]
+	mi := &file_mpte_v1_state_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -292,7 +239,7 @@ func (x *Intent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Intent.ProtoReflect.Descriptor instead.
 func (*Intent) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_state_proto_rawDescGZIP(), []int{3}
+	return file_mpte_v1_state_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Intent) GetTunnel() *Tunnel {
@@ -331,7 +278,7 @@ type Target struct {
 
 func (x *Target) Reset() {
 	*x = Target{}
-	mi := &file_mpte_v1_state_proto_msgTypes[4]
+	mi := &file_mpte_v1_state_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -343,7 +290,7 @@ func (x *Target) String() string {
 func (*Target) ProtoMessage() {}
 
 func (x *Target) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_state_proto_msgTypes[4]
+	mi := &file_mpte_v1_state_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -356,7 +303,7 @@ func (x *Target) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Target.ProtoReflect.Descriptor instead.
 func (*Target) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_state_proto_rawDescGZIP(), []int{4}
+	return file_mpte_v1_state_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Target) GetPlan() *Plan {
@@ -422,7 +369,7 @@ type Entry struct {
 
 func (x *Entry) Reset() {
 	*x = Entry{}
-	mi := &file_mpte_v1_state_proto_msgTypes[5]
+	mi := &file_mpte_v1_state_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -434,7 +381,7 @@ func (x *Entry) String() string {
 func (*Entry) ProtoMessage() {}
 
 func (x *Entry) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_state_proto_msgTypes[5]
+	mi := &file_mpte_v1_state_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -447,7 +394,7 @@ func (x *Entry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Entry.ProtoReflect.Descriptor instead.
 func (*Entry) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_state_proto_rawDescGZIP(), []int{5}
+	return file_mpte_v1_state_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Entry) GetKey() *PathKey {
@@ -538,7 +485,7 @@ type Content struct {
 
 func (x *Content) Reset() {
 	*x = Content{}
-	mi := &file_mpte_v1_state_proto_msgTypes[6]
+	mi := &file_mpte_v1_state_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -550,7 +497,7 @@ func (x *Content) String() string {
 func (*Content) ProtoMessage() {}
 
 func (x *Content) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_state_proto_msgTypes[6]
+	mi := &file_mpte_v1_state_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -563,7 +510,7 @@ func (x *Content) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Content.ProtoReflect.Descriptor instead.
 func (*Content) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_state_proto_rawDescGZIP(), []int{6}
+	return file_mpte_v1_state_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Content) GetVersion() uint32 {
@@ -584,10 +531,7 @@ var File_mpte_v1_state_proto protoreflect.FileDescriptor
 
 const file_mpte_v1_state_proto_rawDesc = "" +
 	"\n" +
-	"\x13mpte/v1/state.proto\x12\ampte.v1\x1a\x14mpte/v1/tunnel.proto\"a\n" +
-	"\bSnapshot\x12*\n" +
-	"\aglobals\x18\x01 \x01(\v2\x10.mpte.v1.GlobalsR\aglobals\x12)\n" +
-	"\arecords\x18\x02 \x03(\v2\x0f.mpte.v1.RecordR\arecords\"\x92\x01\n" +
+	"\x13mpte/v1/state.proto\x12\ampte.v1\x1a\x14mpte/v1/tunnel.proto\"\x92\x01\n" +
 	"\aGlobals\x12\x17\n" +
 	"\alast_id\x18\x01 \x01(\rR\x06lastId\x12#\n" +
 	"\rlast_revision\x18\x02 \x01(\x04R\flastRevision\x12\x1d\n" +
@@ -644,44 +588,41 @@ func file_mpte_v1_state_proto_rawDescGZIP() []byte {
 	return file_mpte_v1_state_proto_rawDescData
 }
 
-var file_mpte_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_mpte_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_mpte_v1_state_proto_goTypes = []any{
-	(*Snapshot)(nil),  // 0: mpte.v1.Snapshot
-	(*Globals)(nil),   // 1: mpte.v1.Globals
-	(*Record)(nil),    // 2: mpte.v1.Record
-	(*Intent)(nil),    // 3: mpte.v1.Intent
-	(*Target)(nil),    // 4: mpte.v1.Target
-	(*Entry)(nil),     // 5: mpte.v1.Entry
-	(*Content)(nil),   // 6: mpte.v1.Content
-	(*Element)(nil),   // 7: mpte.v1.Element
-	(*Failure)(nil),   // 8: mpte.v1.Failure
-	(*Tunnel)(nil),    // 9: mpte.v1.Tunnel
-	(*Plan)(nil),      // 10: mpte.v1.Plan
-	(*PathKey)(nil),   // 11: mpte.v1.PathKey
-	(*Headend)(nil),   // 12: mpte.v1.Headend
-	(*BoundList)(nil), // 13: mpte.v1.BoundList
+	(*Globals)(nil),   // 0: mpte.v1.Globals
+	(*Record)(nil),    // 1: mpte.v1.Record
+	(*Intent)(nil),    // 2: mpte.v1.Intent
+	(*Target)(nil),    // 3: mpte.v1.Target
+	(*Entry)(nil),     // 4: mpte.v1.Entry
+	(*Content)(nil),   // 5: mpte.v1.Content
+	(*Element)(nil),   // 6: mpte.v1.Element
+	(*Failure)(nil),   // 7: mpte.v1.Failure
+	(*Tunnel)(nil),    // 8: mpte.v1.Tunnel
+	(*Plan)(nil),      // 9: mpte.v1.Plan
+	(*PathKey)(nil),   // 10: mpte.v1.PathKey
+	(*Headend)(nil),   // 11: mpte.v1.Headend
+	(*BoundList)(nil), // 12: mpte.v1.BoundList
 }
 var file_mpte_v1_state_proto_depIdxs = []int32{
-	1,  // 0: mpte.v1.Snapshot.globals:type_name -> mpte.v1.Globals
-	2,  // 1: mpte.v1.Snapshot.records:type_name -> mpte.v1.Record
-	7,  // 2: mpte.v1.Globals.drained:type_name -> mpte.v1.Element
-	3,  // 3: mpte.v1.Record.intents:type_name -> mpte.v1.Intent
-	4,  // 4: mpte.v1.Record.goal:type_name -> mpte.v1.Target
-	4,  // 5: mpte.v1.Record.stable:type_name -> mpte.v1.Target
-	5,  // 6: mpte.v1.Record.entries:type_name -> mpte.v1.Entry
-	8,  // 7: mpte.v1.Record.failure:type_name -> mpte.v1.Failure
-	9,  // 8: mpte.v1.Intent.tunnel:type_name -> mpte.v1.Tunnel
-	10, // 9: mpte.v1.Target.plan:type_name -> mpte.v1.Plan
-	11, // 10: mpte.v1.Entry.key:type_name -> mpte.v1.PathKey
-	12, // 11: mpte.v1.Entry.headend:type_name -> mpte.v1.Headend
-	6,  // 12: mpte.v1.Entry.sent:type_name -> mpte.v1.Content
-	6,  // 13: mpte.v1.Entry.earlier:type_name -> mpte.v1.Content
-	13, // 14: mpte.v1.Content.lists:type_name -> mpte.v1.BoundList
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	6,  // 0: mpte.v1.Globals.drained:type_name -> mpte.v1.Element
+	2,  // 1: mpte.v1.Record.intents:type_name -> mpte.v1.Intent
+	3,  // 2: mpte.v1.Record.goal:type_name -> mpte.v1.Target
+	3,  // 3: mpte.v1.Record.stable:type_name -> mpte.v1.Target
+	4,  // 4: mpte.v1.Record.entries:type_name -> mpte.v1.Entry
+	7,  // 5: mpte.v1.Record.failure:type_name -> mpte.v1.Failure
+	8,  // 6: mpte.v1.Intent.tunnel:type_name -> mpte.v1.Tunnel
+	9,  // 7: mpte.v1.Target.plan:type_name -> mpte.v1.Plan
+	10, // 8: mpte.v1.Entry.key:type_name -> mpte.v1.PathKey
+	11, // 9: mpte.v1.Entry.headend:type_name -> mpte.v1.Headend
+	5,  // 10: mpte.v1.Entry.sent:type_name -> mpte.v1.Content
+	5,  // 11: mpte.v1.Entry.earlier:type_name -> mpte.v1.Content
+	12, // 12: mpte.v1.Content.lists:type_name -> mpte.v1.BoundList
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_mpte_v1_state_proto_init() }
@@ -696,7 +637,7 @@ func file_mpte_v1_state_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mpte_v1_state_proto_rawDesc), len(file_mpte_v1_state_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
