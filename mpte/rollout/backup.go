@@ -71,7 +71,8 @@ func (m *Machine) keepBackups(e *entry, content Content) Content {
 
 // repairing reports whether e's headend says that it forwards on the second path.
 func (m *Machine) repairing(e *entry) bool {
-	return slices.ContainsFunc(m.backupReportsOf(e), func(r mpte.Report) bool { return r.Active && r.Valid && r.BSID == e.BSID })
+	return slices.ContainsFunc(m.backupReportsOf(e), func(r mpte.Report) bool { return r.Active && r.Valid && r.BSID == e.BSID }) &&
+		!slices.ContainsFunc(m.reportsOf(e), func(r mpte.Report) bool { return r.Active })
 }
 
 // checkBackupKeys refuses a target in which one headend's second path would have the NLRI of another's first.

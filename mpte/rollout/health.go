@@ -17,6 +17,32 @@ const (
 
 // transport is the health of l as far as l.To.
 func (n *network) transport(l *mpte.SegmentList) health {
+	if len(l.Segments) == 0 || len(l.Hops) == 0 {
+		return n.walk(l)
+	}
+	if n.walkedOn != n.topology || len(n.walked) >= mostWalked {
+		n.walked, n.walkedOn = map[listIdentity]health{}, n.topology
+	}
+	id := listIdentity{&l.Segments[0], &l.Hops[0], len(l.Segments), len(l.Hops)}
+	h, known := n.walked[id]
+	if !known {
+		h = n.walk(l)
+		n.walked[id] = h
+	}
+	return h
+}
+
+// listIdentity is shared by the copies of a list, whose slices are never changed.
+type listIdentity struct {
+	segment        *mpte.Segment
+	hop            *mpte.Hop
+	segments, hops int
+}
+
+// mostWalked bounds what a network that never changes keeps of lists long gone.
+const mostWalked = 1 << 18
+
+func (n *network) walk(l *mpte.SegmentList) health {
 	t := n.topology
 	for _, s := range l.Segments {
 		if !s.Adjacency && !n.reachable(s.To) {

@@ -14,6 +14,10 @@ type network struct {
 	topology *mpte.Topology // the last that it acted on
 	live     bool           // topology is current
 
+	// walked remembers the health of lists on walkedOn.
+	walked   map[listIdentity]health
+	walkedOn *mpte.Topology
+
 	offered *mpte.Topology // by SetTopology
 	lost    bool           // the feed was lost since the last Step
 

@@ -80,7 +80,7 @@ func (m *Machine) addSentinel(stored Entry) *sentinel {
 func (m *Machine) noteDownLists(g *group) {
 	delete(m.watch.ailing, g)
 	for _, e := range g.entries {
-		now := outage{repairing: e.advertised() && m.repairing(e) && slices.ContainsFunc(m.reportsOf(e), func(r mpte.Report) bool { return allDown(&r) })}
+		now := outage{repairing: e.advertised() && m.repairing(e)}
 		for i := range e.Sent.Lists {
 			if m.reportedDown(e, &e.Sent.Lists[i]) {
 				now.lists++

@@ -299,7 +299,7 @@ func (w *world) checkCarried(healed bool) {
 		s, _ := w.machine.Status(t.Name)
 		working := s.State == rollout.StateUp || s.State == rollout.StateAssumed || s.State == rollout.StateDegraded && s.Plan.Partial
 		if !s.Installed || healed && (!working || len(s.Waiting) > 0) {
-			w.violate("%s has not converged: %s, waiting for %q, failure %v", t.Name, s.State, s.Waiting, s.Failure)
+			w.violate("%s has not converged: %s, waiting for %q, failure %v, %q", t.Name, s.State, s.Waiting, s.Failure, reasons(s))
 		}
 		for _, p := range s.Policies {
 			r := w.routers[p.Headend.Name]
@@ -311,4 +311,13 @@ func (w *world) checkCarried(healed bool) {
 			}
 		}
 	}
+}
+
+func reasons(s rollout.Status) (reasons []string) {
+	for _, p := range s.Policies {
+		if p.Reason != "" {
+			reasons = append(reasons, fmt.Sprintf("%s at %s: %s", p.Role, p.Headend.Name, p.Reason))
+		}
+	}
+	return reasons
 }

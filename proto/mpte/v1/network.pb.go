@@ -663,7 +663,7 @@ type Peer struct {
 	Sent            uint32               `protobuf:"varint,12,opt,name=sent,proto3" json:"sent,omitempty"`
 	// Why the session last went down, or lost a family.
 	LastError string `protobuf:"bytes,13,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
-	// Its BGP-LS routes: none, loading (before End-of-RIB), live or stale.
+	// Its BGP-LS routes: not negotiated, none, loading (before End-of-RIB), live or stale.
 	Feed          string `protobuf:"bytes,14,opt,name=feed,proto3" json:"feed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
