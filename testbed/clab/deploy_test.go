@@ -134,10 +134,10 @@ func leaderOf(t *testing.T, lab *clab.Lab) int {
 
 func TestDeployTwoAreas(t *testing.T) {
 	lab, spaces := deploy(t, "two-areas")
-	core := func(first clabtest.Split) clabtest.Split {
-		first["ABR1"], first["P1"], first["P2"] = map[mpte.NodeID]float64{"P1": 3, "P2": 1}, map[mpte.NodeID]float64{"PE3": 1}, map[mpte.NodeID]float64{"PE3": 1}
-		return first
+	for tunnel, ingress := range map[mpte.TunnelName]mpte.NodeID{"pe1": "PE1", "pe2": "PE2"} {
+		t.Run(string(tunnel), func(t *testing.T) {
+			split := clabtest.Split{ingress: {"ABR1": 1}, "ABR1": {"P1": 3, "P2": 1}, "P1": {"PE3": 1}, "P2": {"PE3": 1}}
+			clabtest.NewPath(t, lab, spaces, ingress, "PE3").WantSplit(t, lab.Services[tunnel], 8000, split)
+		})
 	}
-	clabtest.NewPath(t, lab, spaces, "PE1", "PE3").WantSplit(t, lab.Services["pe1"], 8000, core(clabtest.Split{"PE1": {"ABR1": 1}}))
-	clabtest.NewPath(t, lab, spaces, "PE2", "PE3").WantSplit(t, lab.Services["pe2"], 8000, core(clabtest.Split{"PE2": {"ABR1": 1}}))
 }

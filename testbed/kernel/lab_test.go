@@ -49,7 +49,7 @@ func newLab(t *testing.T, network, tunnels string) *lab {
 	netnstest.Must(t, err)
 	for name, data := range l.Files() {
 		if filepath.Base(name) == filepath.Base(l.Controllers[0].Config()) {
-			data = append(data, "rollout: {timeout: 60s, hold: 2s}\n"...)
+			data = append(data, "rollout: {timeout: 60s, hold: 2s, damping: 1s}\n"...)
 		}
 		data = bytes.Replace(data, []byte("sbfd: {"), []byte("sbfd: {"+slowProbes+", "), 1)
 		write(t, filepath.Join(clab.ConfigDir, filepath.Base(name)), string(data))

@@ -6,9 +6,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
@@ -118,36 +118,26 @@ func (l tunnelLab) trace(t *testing.T) {
 	}
 }
 
+// killAgents lets probes to B fail if it is slow to return, so that the controller may route around it and back.
 func (l tunnelLab) killAgents(t *testing.T) {
 	nodes := []mpte.NodeID{"A", "B"}
 	l.WantNoLoss(t, l.service(), func() {
-		before := map[mpte.NodeID]string{}
 		for _, node := range nodes {
-			before[node] = l.policyRoutes(node)
 			kill(l.processes[&l.Router(node).Container])
+			if l.policyRoutes(node) == "" {
+				t.Errorf("%s lost its routes with its agent", node)
+			}
 			l.start(&l.Router(node).Container)
 		}
 		for _, node := range nodes {
-			l.awaitStatus(t, node, func(s agentstatus.Status) bool { return len(s.Policies) == 1 && s.Policies[0].Installed })
-			// While B could not answer probes, A may have left it out.
-			netnstest.Await(t, func() error {
-				if after := l.policyRoutes(node); after == "" || withoutTokens(after) != withoutTokens(before[node]) {
-					return fmt.Errorf("%s held\n%s\nand after its restart holds\n%s", node, before[node], after)
-				}
-				return nil
+			l.awaitStatus(t, node, func(s agentstatus.Status) bool {
+				up := func(l agentstatus.List) bool { return l.State == "up" && l.Probe == "up" }
+				return len(s.Policies) == 1 && len(s.Policies[0].Lists) == 2 && up(s.Policies[0].Lists[0]) && up(s.Policies[0].Lists[1])
 			})
 		}
 	})
+	l.AwaitHops(t, l.service(), firstDAG)
 }
-
-// withoutTokens puts routes in a form that does not depend on the order in which they were made.
-func withoutTokens(routes string) string {
-	lines := strings.Split(tokens.ReplaceAllString(routes, ""), "\n")
-	slices.Sort(lines)
-	return strings.Join(lines, "\n")
-}
-
-var tokens = regexp.MustCompile(`(240\.77\.0\.|100::77:)\w+`)
 
 // junctionColor returns the colour of the junction at C, once there is only one.
 func (l tunnelLab) junctionColor(t *testing.T) (color mpte.Color) {
@@ -185,7 +175,13 @@ func (l tunnelLab) deadFirstHop(t *testing.T) {
 // cleanAfterDelete has B down meanwhile, so that it must sweep what it finds when it returns.
 func (l tunnelLab) cleanAfterDelete(t *testing.T) {
 	b := &l.Router("B").Container
-	kill(l.processes[b])
+	// Unlike one that is killed, an agent that is told to stop warns those that probe it, and they keep using its node.
+	netnstest.Must(t, l.processes[b].Process.Signal(syscall.SIGTERM))
+	netnstest.Must(t, l.processes[b].Wait())
+	l.awaitStatus(t, "A", func(s agentstatus.Status) bool {
+		return slices.ContainsFunc(s.Sessions, func(s agentstatus.Session) bool { return s.To == "B" && s.State == "unmonitored" })
+	})
+	l.AwaitHops(t, l.service(), secondDAG)
 	l.must(t, "", "delete", l.name())
 	l.awaitStatus(t, "C", func(s agentstatus.Status) bool { return len(s.Policies) == 0 })
 	if l.policyRoutes("B") == "" {
