@@ -5,6 +5,7 @@ import (
 	"encoding/csv"
 	"errors"
 	"io"
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
@@ -20,6 +21,7 @@ const delimiters = ",;\t|"
 type sheet struct {
 	*Demands
 	topology  *mpte.Topology
+	folded    map[string][]mpte.NodeID // by name in lower case
 	delimiter rune
 	rows      []sheetRow
 	cells     []rateCell
@@ -54,7 +56,7 @@ var headings = [3]*regexp.Regexp{
 var (
 	unitInText  = regexp.MustCompile(`(?:^|[^a-zA-Z])(?:(?i:in) )?([kKmMgGtT]?)(?:(B|(?i:bytes?))|b|(?i:bits?))(?i:[ _]?(?:ps|/s(?:ec)?))\b|(?:^|[^a-zA-Z])([kKmMgGtT])(?i:bits?)\b|[(\[]([kKmMgGtT])[)\]]`)
 	notALetter  = regexp.MustCompile(`[^a-z]`)
-	totalName   = regexp.MustCompile(`^(?i:(grand |sub)?totals?|sum)\b`)
+	totalName   = regexp.MustCompile(`^(?i:(grand |sub)?totals?|sum):?$`)
 	declaredSep = regexp.MustCompile(`^"?(?i:sep)=(.)"?\n`)
 )
 
@@ -64,8 +66,13 @@ func (d *Demands) readCSV(text string, t *mpte.Topology) error {
 	if m := declaredSep.FindStringSubmatch(text); m != nil {
 		tried, text = m[1], text[len(m[0])-1:]
 	}
+	folded := map[string][]mpte.NodeID{}
+	for _, n := range t.Nodes() {
+		name := strings.ToLower(string(n.Name))
+		folded[name] = append(folded[name], n.Name)
+	}
 	for _, delimiter := range tried {
-		s := &sheet{Demands: d, topology: t, delimiter: delimiter}
+		s := &sheet{Demands: d, topology: t, folded: folded, delimiter: delimiter}
 		if s.split(text) != nil {
 			continue
 		}
@@ -95,7 +102,7 @@ func (s *sheet) split(text string) error {
 			}
 			cells[i] = norm.NFC.String(strings.TrimSpace(cell))
 		}
-		if first := slices.IndexFunc(cells, filled); first >= 0 {
+		if slices.ContainsFunc(cells, filled) {
 			line, _ := r.FieldPos(0)
 			s.rows = append(s.rows, sheetRow{line, cells})
 		}
@@ -105,12 +112,10 @@ func (s *sheet) split(text string) error {
 func filled(cell string) bool { return cell != "" }
 
 func (s *sheet) isNode(cell string) bool {
-	return s.topology.Node(mpte.NodeID(cell)) != nil || strings.ContainsAny(cell, ".:") && s.resolves(cell)
-}
-
-func (s *sheet) resolves(cell string) bool {
-	_, err := s.topology.ResolveNode(mpte.NodeRef(cell))
-	return err == nil
+	if _, err := netip.ParseAddr(cell); err == nil {
+		return true
+	}
+	return s.folded[strings.ToLower(cell)] != nil
 }
 
 // layout returns how to read the table that starts at a row, or nil if none does.
@@ -132,31 +137,63 @@ func (s *sheet) layout(i int) func() error {
 		return nil
 	case s.isNode(row.cell(first+1)) && startsAsNumber(row.cell(first+2)) && !s.isNode(row.cell(first+2)):
 		return func() error { return s.readList(s.rows[i:], first, first+1, first+2, len(row.cells)) }
-	case i+1 < len(s.rows) && first > 0 && slices.ContainsFunc(s.rows[i+1].cells[:min(first, len(s.rows[i+1].cells))], filled):
-		return func() error { return s.readSquare(i) }
 	}
-	return nil
+	rows, units := s.below(i)
+	side := s.sourceColumn(row, rows)
+	if side < 0 {
+		return nil
+	}
+	return func() error {
+		return cmp.Or(s.readUnit(append(units, sheetRow{row.line, []string{row.cell(side)}})...), s.readSquare(row, rows, side))
+	}
+}
+
+// below returns the rows under a header, less its repeats, and apart from them any row of units.
+func (s *sheet) below(i int) (rows, units []sheetRow) {
+	rows = slices.DeleteFunc(slices.Clone(s.rows[i+1:]), func(r sheetRow) bool { return slices.Equal(r.cells, s.rows[i].cells) })
+	if len(rows) > 0 && !slices.ContainsFunc(rows[0].cells, func(cell string) bool { return s.isNode(cell) || startsAsNumber(cell) }) {
+		return rows[1:], rows[:1:1]
+	}
+	return rows, nil
+}
+
+// sourceColumn returns the column of a square that has nodes under a heading that is not one, or -1.
+func (s *sheet) sourceColumn(header sheetRow, rows []sheetRow) int {
+	if len(rows) == 0 {
+		return -1
+	}
+	side := -1
+	for c, cell := range slices.Backward(rows[0].cells) {
+		if !s.isNode(header.cell(c)) && (s.isNode(cell) || side < 0 && cell != "" && c < slices.IndexFunc(header.cells, s.isNode)) {
+			side = c
+		}
+	}
+	return side
 }
 
 func (s *sheet) readHeaded(i int, columns [3][]int) error {
 	header := s.rows[i]
 	for role, name := range []string{"from", "to", "bandwidth"} {
-		if len(columns[role]) != 1 {
-			return s.at(header.line).Errorf("", "%d columns could be the %s: give just one the heading %q", len(columns[role]), name, name)
+		if n := len(columns[role]); n == 0 {
+			return s.at(header.line).Errorf("", "no column has the heading %q", name)
+		} else if n > 1 {
+			return s.at(header.line).Errorf("", "%d columns could be the %s: rename all but one", n, name)
 		}
 	}
-	if err := s.readUnit(sheetRow{header.line, []string{header.cells[columns[2][0]]}}); err != nil {
-		return err
+	rows, units := s.below(i)
+	for _, row := range append(units, header) {
+		if err := s.readUnit(sheetRow{row.line, []string{row.cell(columns[2][0])}}); err != nil {
+			return err
+		}
 	}
-	again := func(r sheetRow) bool { return slices.Equal(r.cells, header.cells) }
-	return s.readList(slices.DeleteFunc(s.rows[i+1:], again), columns[0][0], columns[1][0], columns[2][0], len(header.cells))
+	return s.readList(rows, columns[0][0], columns[1][0], columns[2][0], len(header.cells))
 }
 
 // readUnit takes the unit of bare numbers from a title or a heading.
 func (s *sheet) readUnit(rows ...sheetRow) error {
 	for _, row := range rows {
 		text := strings.Join(row.cells, " ")
-		if m := unitInText.FindStringSubmatch(text); m != nil && m[2] != "" {
+		if m := unitInText.FindStringSubmatch(text); m != nil && m[2] != "" && !strings.Contains(m[0], "BPS") {
 			return s.at(row.line).Errorf("", "%q could be bytes or bits: give rates in bit/s, as in Mbit/s", strings.TrimSpace(text))
 		} else if m != nil {
 			s.unit = m[1] + m[3] + m[4]
@@ -167,8 +204,11 @@ func (s *sheet) readUnit(rows ...sheetRow) error {
 
 // isAside reports whether a row is a total or a remark.
 func (s *sheet) isAside(row sheetRow) bool {
-	first := slices.IndexFunc(row.cells, filled)
-	return !s.isNode(row.cells[first]) && (totalName.MatchString(row.cells[first]) || !slices.ContainsFunc(row.cells[first+1:], filled))
+	words := slices.DeleteFunc(slices.Clone(row.cells), func(cell string) bool { return cell == "" || startsAsNumber(cell) && !s.isNode(cell) })
+	if len(words) == 0 || s.isNode(words[0]) {
+		return false
+	}
+	return totalName.MatchString(words[0]) || !slices.ContainsFunc(row.cells[slices.IndexFunc(row.cells, filled)+1:], filled)
 }
 
 // checkWidth refuses a row that a stray delimiter has shifted.
@@ -180,6 +220,9 @@ func (s *sheet) checkWidth(row sheetRow, width int) error {
 }
 
 func (s *sheet) node(line int, cell string) (mpte.NodeID, error) {
+	if alike := s.folded[strings.ToLower(cell)]; len(alike) == 1 {
+		return alike[0], nil
+	}
 	n, err := s.topology.ResolveNode(mpte.NodeRef(cell))
 	if err != nil {
 		return "", s.at(line).Errorf("", "%w", err)
@@ -205,20 +248,19 @@ func (s *sheet) readList(rows []sheetRow, from, to, rate, width int) error {
 	return nil
 }
 
-func (s *sheet) readSquare(i int) error {
-	header, side := s.rows[i], slices.IndexFunc(s.rows[i+1].cells, filled)
-	err := s.readUnit(sheetRow{header.line, header.cells[side : side+1]})
+func (s *sheet) readSquare(header sheetRow, rows []sheetRow, side int) error {
 	destinations := make([]mpte.NodeID, len(header.cells))
-	for c := side + 1; c < len(header.cells) && err == nil; c++ {
-		if cell := header.cells[c]; s.isNode(cell) || cell != "" && !totalName.MatchString(cell) {
-			destinations[c], err = s.node(header.line, cell)
+	for c, heading := range header.cells {
+		numeric := slices.ContainsFunc(rows, func(r sheetRow) bool { return startsAsNumber(r.cell(c)) })
+		if c != side && (s.isNode(heading) || numeric && heading != "" && !totalName.MatchString(heading)) {
+			var err error
+			if destinations[c], err = s.node(header.line, heading); err != nil {
+				return err
+			}
 		}
 	}
-	if err != nil {
-		return err
-	}
-	for _, row := range s.rows[i+1:] {
-		if s.isAside(row) || slices.Equal(row.cells, header.cells) {
+	for _, row := range rows {
+		if s.isAside(row) {
 			continue
 		}
 		source, err := s.node(row.line, row.cell(side))

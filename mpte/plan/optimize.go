@@ -13,6 +13,8 @@ import (
 const (
 	// precision is the fraction of the peak to which groups are placed together.
 	precision = 3e-3
+	// smallProblem is the most groups × links for which fitPrecision takes no time to speak of.
+	smallProblem = 1000
 	// worthMoving is the fraction by which the peak must fall for installed groups to move.
 	worthMoving = 0.02
 	// stayMargin is the fraction of the peak that is given up so that fewer of them do.
@@ -126,6 +128,9 @@ func (r *run) placeTogether(drafts []*draft) {
 	}
 	for _, l := range set(corridor) {
 		problem.Links = append(problem.Links, r.amongOthers(l, nil))
+	}
+	if len(problem.Demands)*len(problem.Links) <= smallProblem {
+		problem.Precision = fitPrecision
 	}
 	problem.Progress = func(peak, bound float64) bool { return r.report(Progress{Stage: Optimizing, Peak: peak, Bound: bound}) }
 	solution := r.solve(problem)
