@@ -22,6 +22,7 @@ const (
 	demoName      mpte.TunnelName = "a-to-h"
 	demoLink      mpte.LinkName   = "C-F"
 	demoIngress                   = "A"
+	demoBandwidth                 = 100e9 // of each link, and of the tunnel
 	demoFlows                     = 5000
 	demoRate                      = 2000  // packets a second, while the network changes
 	demoBurstRate                 = 20000 // while the split is measured
@@ -30,10 +31,26 @@ const (
 	demoTimeout                   = time.Minute
 )
 
+// demoNetwork is the draft's appendix A, with bandwidths so that the web page has a load to show.
+func demoNetwork() (*mpte.Topology, error) {
+	network, err := files.ParseNetwork("appendix-a.network.yaml", []byte(examples.AppendixA))
+	if err != nil {
+		return nil, err
+	}
+	var links []*mpte.Link
+	for _, l := range network.Links() {
+		sized := *l
+		sized.Bandwidth = demoBandwidth
+		links = append(links, &sized)
+	}
+	return mpte.NewTopology(network.Nodes(), links, network.Affinities())
+}
+
 // demoTunnel is the DAG of the draft's appendix A, with weights at the ingress.
 func demoTunnel() mpte.Tunnel {
 	return mpte.Tunnel{
 		Name: demoName, Color: 50, Ingresses: []mpte.NodeRef{demoIngress}, Egresses: []mpte.NodeRef{"H"},
+		Bandwidth:     demoBandwidth,
 		JunctionNodes: []mpte.NodeRef{"B", "C", "D", "F", "G"},
 		DAG: map[mpte.NodeRef]map[mpte.NodeRef]mpte.Weight{
 			"A": {"B": 1, "C": 3, "D": 1},
@@ -82,7 +99,7 @@ func runDemo(running context.Context, out io.Writer, api string) error {
 	ctx, cancel := context.WithTimeout(running, demoTimeout)
 	defer cancel()
 	began := time.Now()
-	network, err := files.ParseNetwork("appendix-a.network.yaml", []byte(examples.AppendixA))
+	network, err := demoNetwork()
 	if err != nil {
 		return err
 	}

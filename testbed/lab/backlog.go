@@ -8,7 +8,7 @@ import (
 )
 
 // backlogPatience is how many rounds of probes in a row a backlog may excuse.
-// One that lasts longer is of packets that were sent to a node that has gone.
+// One that lasts longer is of packets that a full socket dropped.
 const backlogPatience = 200
 
 // backlog counts one node's probes, and their answers, that wait in sockets.
@@ -27,6 +27,13 @@ func (b *backlog) stalled() bool {
 		b.waiting, b.rounds = 0, 0
 	}
 	return b.waiting > 0
+}
+
+// forget is for when a node has gone, with whatever waited in its sockets.
+func (b *backlog) forget() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.waiting = 0
 }
 
 func (o observer) Probing(initiator netip.Addr, change int) {

@@ -170,6 +170,9 @@ func (l *Lab) SetNode(ctx context.Context, ref mpte.NodeRef, up bool) error {
 	case !up && n != nil:
 		l.converge(func() { delete(l.nodes, self.Name) })
 		n.role.stop()
+		for _, b := range l.backlogs {
+			b.forget()
+		}
 	}
 	return nil
 }

@@ -233,9 +233,7 @@ func (p *Plane) Counters() dataplane.Counters {
 		c.Links[name] = port.sent.read()
 	}
 	for cause := range p.drops {
-		if n := p.drops[cause].Load(); n > 0 {
-			c.Drops[dropNames[cause]] = n
-		}
+		c.Drops[dropNames[cause]] = p.drops[cause].Load()
 	}
 	return c
 }
