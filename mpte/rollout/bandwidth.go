@@ -69,7 +69,9 @@ func (m *Machine) direct(g *group, r plan.Result) {
 	case r.PreemptedBy != "":
 		g.goal, g.stable, g.pending = nil, nil, nil
 		m.store(g)
+		g.preemptedBy = ""
 		m.cannotPlan(g, r.Err)
+		g.preemptedBy = r.PreemptedBy
 	}
 }
 
@@ -100,6 +102,9 @@ func awaited(results []plan.Result) map[mpte.TunnelName]bool {
 }
 
 func (m *Machine) cannotPlan(g *group, err error) {
+	if g.preemptedBy != "" {
+		err = fmt.Errorf("%w (it was pre-empted by %q)", err, g.preemptedBy)
+	}
 	g.pending = nil
 	m.fail(g, g.revision, "", err.Error())
 	if errors.Is(err, plan.ErrNoRoom) || g.goal == nil && g.ticket != 0 {

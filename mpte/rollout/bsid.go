@@ -112,13 +112,13 @@ func (m *Machine) globalLabelFits(g *group, t *Target) bool {
 }
 
 // relabel replaces a BSID that e's node says is taken, and reports whether it
-// could. A version that carries traffic gives up its global label at that node.
+// could. A version that carries traffic, or that a repair has taken up again, gives up its global label at that node.
 func (m *Machine) relabel(e *entry) bool {
 	g := e.group
 	if e.Role == mpte.RoleJunction && (g.goal == nil || e.Key.Color != g.goal.Color) {
 		return false
 	}
-	if g.rolling() && g.goal.BSIDs == mpte.BSIDGlobal && e.Role == mpte.RoleJunction && g.unused(g.goal) {
+	if g.rolling() && g.goal.BSIDs == mpte.BSIDGlobal && e.Role == mpte.RoleJunction && e.relabels == 0 && g.unused(g.goal) {
 		return m.relabelVersion(e)
 	}
 	old := *e
@@ -156,6 +156,7 @@ func (m *Machine) relabelVersion(e *entry) bool {
 		g.pending = g.goal
 	}
 	m.abandon(g)
-	m.expired(e)
+	e.relabels++
+	m.awake[g] = true
 	return true
 }

@@ -29,8 +29,9 @@ type group struct {
 	computing bool // it is in the Job that is out
 	overtaken bool // and has since been given a plan that takes more into account
 
-	ticket uint64 // of its move; 0 if it makes none
-	after  []move // that pending waits for
+	preemptedBy mpte.TunnelName // until it is installed again
+	ticket      uint64          // of its move; 0 if it makes none
+	after       []move          // that pending waits for
 
 	detours []mpte.LinkName // the silent links that it was using
 

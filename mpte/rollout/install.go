@@ -173,7 +173,7 @@ func (m *Machine) conclude(g *group) bool {
 }
 
 func (m *Machine) succeed(g *group) {
-	g.relabels = 0
+	g.relabels, g.preemptedBy = 0, ""
 	delete(m.starved, g)
 	if g.failure != nil && g.failure.Revision <= g.stable.Revision {
 		g.failure, g.failures, g.retryAt = nil, 0, time.Time{}

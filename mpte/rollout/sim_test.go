@@ -27,6 +27,9 @@ var (
 // of random intents and faults; then, as the faults stop, convergence.
 func TestSimulation(t *testing.T) {
 	first, last := uint64(1), *seeds
+	if testing.Short() {
+		last = min(last, 60)
+	}
 	if *oneSeed != 0 {
 		first, last = *oneSeed, *oneSeed
 	}
@@ -48,8 +51,8 @@ func TestSimulation(t *testing.T) {
 		}
 	}
 	t.Logf("%d seeds, %d steps", last-first+1, steps)
-	for _, kind := range []string{"installed:", "retried:", "rolled-back:", "pruned:", "drift:", "deleted:", "preempted:"} {
-		if *oneSeed == 0 && !kinds[kind] {
+	for _, kind := range []string{"installed:", "retried:", "rolled-back:", "pruned:", "drift:", "deleted:", "preempted:", "repairing:"} {
+		if *oneSeed == 0 && !testing.Short() && !kinds[kind] {
 			t.Errorf("no run had an event %q", kind)
 		}
 	}
