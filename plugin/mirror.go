@@ -23,6 +23,7 @@ import (
 //     every headend see its policies withdrawn just before they come again.
 //   - Prefer a client's route to another reflector's copy of it. Otherwise two
 //     reflectors may each prefer the other's, and never settle.
+//   - Reflect only the newest generation of a policy (see newest).
 type mirror struct {
 	host *gobgp.BgpServer
 	log  logrus.FieldLogger
@@ -32,6 +33,7 @@ type mirror struct {
 	sources  map[netip.Addr]*source
 	doomed   []doomed // in order of time
 	pending  []*apiutil.Path
+	newest   newest
 }
 
 var mirroredFamilies = []nlri.Family{nlri.SRPolicy4, nlri.SRPolicy6, nlri.LinkState}
@@ -55,7 +57,7 @@ type doomed struct {
 }
 
 func newMirror(host *gobgp.BgpServer, reprieve time.Duration, log logrus.FieldLogger) *mirror {
-	return &mirror{host: host, log: log, reprieve: reprieve, copies: map[feed]map[nlri.Key]*mirrored{}, sources: map[netip.Addr]*source{}}
+	return &mirror{host: host, log: log, reprieve: reprieve, copies: map[feed]map[nlri.Key]*mirrored{}, sources: map[netip.Addr]*source{}, newest: newest{}}
 }
 
 func (m *mirror) source(peer netip.Addr) *source {
@@ -131,6 +133,7 @@ func (m *mirror) flush(now time.Time) {
 		}
 		m.doomed = m.doomed[1:]
 	}
+	m.pending = m.newest.filter(m.pending)
 	for len(m.pending) > 0 {
 		withdraw, n := m.pending[0].Withdrawal, 1
 		for n < min(len(m.pending), batchSize) && m.pending[n].Withdrawal == withdraw {
