@@ -66,6 +66,7 @@ func runLab(cmd *cobra.Command, args []string, verbose bool, tune func(*server.A
 	}
 	log := logrus.New()
 	log.SetOutput(cmd.ErrOrStderr())
+	log.SetFormatter(&logrus.TextFormatter{DisableColors: true}) // with colours, it would not quote names
 	if !verbose {
 		log.SetLevel(logrus.WarnLevel)
 	}

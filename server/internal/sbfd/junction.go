@@ -155,7 +155,13 @@ func (s *session) askJunctions() {
 	if s.rounds++; s.rounds%auditRounds == 0 {
 		s.audit()
 	}
-	n := min(len(s.asking), askBudget)
+	s.budget = askBudget
+	s.flush()
+}
+
+func (s *session) flush() {
+	n := min(len(s.asking), s.budget)
+	s.budget -= n
 	for _, j := range s.asking[:n] {
 		if j.queued = false; j.users > 0 {
 			s.send(j.discriminator)

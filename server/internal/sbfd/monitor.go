@@ -27,6 +27,14 @@ const (
 	MaxInterval = time.Second
 )
 
+// The detection time grows by lagFactor times the worst recent lateness of a
+// round, up to maxLag, which fades over some lagRounds rounds.
+const (
+	lagFactor = 4
+	lagRounds = 256
+	maxLag    = time.Second
+)
+
 // Plane is what a Monitor needs of a data plane.
 type Plane interface {
 	dataplane.Prober
@@ -81,7 +89,8 @@ type Monitor struct {
 	reflector reflector
 	changed   chan struct{}
 	wake      chan struct{}
-	stalled   func() bool
+	stalled   func() bool   // may be nil
+	lag       time.Duration // how late rounds have lately been; guarded by mu
 
 	mu       sync.Mutex // guards what follows, and every session
 	sessions map[pathKey]*session
@@ -98,7 +107,6 @@ func New(config Config) *Monitor {
 		reflector: reflector{self: ofNode(dataplane.Address4(config.Self)), allow: config.Allow},
 		changed:   make(chan struct{}, 1),
 		wake:      make(chan struct{}, 1),
-		stalled:   func() bool { return false },
 		sessions:  map[pathKey]*session{},
 		heardOn:   map[pathKey]bool{},
 		heardFrom: map[mpte.NodeID]bool{},
@@ -106,7 +114,8 @@ func New(config Config) *Monitor {
 }
 
 // SetStalled names a function that is asked before each round of probes. While it
-// reports true, missing answers are not held against a path. Call it before Run.
+// reports true, missing answers are not held against a path. It replaces the
+// Monitor's own estimate of how starved the process is. Call it before Run.
 func (m *Monitor) SetStalled(stalled func() bool) { m.stalled = stalled }
 
 // Changed receives a value when the health of some list may have changed.
@@ -140,7 +149,8 @@ func (m *Monitor) Run(ctx context.Context) error {
 //
 // Failure is counted in probes that had their time, not by the clock. A round that
 // comes late shows that this process was not running, so answers may be waiting
-// unread: it judges nothing.
+// unread: it judges nothing. And what held up this thread may hold up the one that
+// reads answers, so for a while afterwards a path must be silent for longer.
 func (m *Monitor) pause(ctx context.Context) bool {
 	m.mu.Lock()
 	idle := len(m.sessions) == 0
@@ -160,12 +170,16 @@ func (m *Monitor) pause(ctx context.Context) bool {
 	case <-ctx.Done():
 		return false
 	}
-	stalled := m.stalled()
+	stalled := m.stalled != nil && m.stalled()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	now := time.Now()
+	late := now.Sub(due)
+	if m.stalled == nil {
+		m.lag = max(min(late, maxLag), m.lag-m.lag/lagRounds)
+	}
 	for _, s := range m.sessions {
-		s.round(now, !stalled && now.Sub(due) < interval/2)
+		s.round(now, !stalled && late < interval/2, lagFactor*m.lag)
 	}
 	return true
 }

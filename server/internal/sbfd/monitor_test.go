@@ -138,6 +138,25 @@ func TestAStarvedProberJudgesNothing(t *testing.T) {
 	}
 }
 
+func TestAProberThatWasLatelyStarvedWaitsLonger(t *testing.T) {
+	run(t, nil, func(r *rig) {
+		const lag = 10 * interval
+		w := r.watch(left)
+		r.after(time.Second, Up, w)
+		r.a.mu.Lock()
+		r.a.lag = lag
+		r.a.mu.Unlock()
+		r.blackhole(left)
+		r.throughout(3*lag, Up, w)
+		r.after(lag+detection, Down, w)
+
+		r.blackhole()
+		r.after(time.Minute, Up, w)
+		r.blackhole(left)
+		r.after(detection+interval, Down, w)
+	})
+}
+
 func TestJunctionsShareAPathAndFailAlone(t *testing.T) {
 	const tunnels = 500
 	for name, tune := range map[string]func(*Config){"with a network file": nil, "with none": noNetwork} {

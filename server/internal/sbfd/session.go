@@ -61,6 +61,7 @@ type session struct {
 	junctions map[discriminator]*junction
 	asking    []*junction
 	rounds    int
+	budget    int // junctions that may yet be asked for in this round
 
 	sent, received, failures uint64
 }
@@ -150,8 +151,9 @@ func (s *session) interval() time.Duration {
 	return max(s.monitor.config.Interval, s.floor)
 }
 
-// round sends what is due. Fair says that an answer to the last probe has had its chance.
-func (s *session) round(now time.Time, fair bool) {
+// round sends what is due. Fair says that an answer to the last probe has had its chance,
+// and grace is added to the detection time.
+func (s *session) round(now time.Time, fair bool, grace time.Duration) {
 	config := &s.monitor.config
 	if s.socket == nil || s.unused() {
 		return
@@ -166,7 +168,7 @@ func (s *session) round(now time.Time, fair bool) {
 	if s.health == Unmonitored || s.health == Pending {
 		allowed *= 2 // the first answer takes a whole round trip
 	}
-	switch silent := s.missed >= allowed && now.Sub(s.heardAt) >= time.Duration(allowed)*s.interval(); {
+	switch silent := s.missed >= allowed && now.Sub(s.heardAt) >= time.Duration(allowed)*s.interval()+grace; {
 	case !s.expected():
 		s.missed, s.heardAt = 0, now
 		s.become(Unmonitored, now)
@@ -238,6 +240,7 @@ func (s *session) answered(answer packet, now time.Time) {
 	if s.health == Up || s.health == Recovering {
 		if answer.diagnostic == diagConcatenatedDown {
 			s.askAll()
+			s.flush()
 		}
 		return
 	}
