@@ -2,12 +2,15 @@ package plan_test
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 )
@@ -236,6 +239,30 @@ func TestBackupsOnAnyNetworkPassTheVerifier(t *testing.T) {
 	})
 	if guarded < 100 {
 		t.Errorf("only %d scenarios had a backup", guarded)
+	}
+}
+
+func TestProtectedAndDisjointTunnelsOnRealNetworks(t *testing.T) {
+	paths, err := filepath.Glob(filepath.Join(shareddata.Path(t, "data/topologies/repetita"), "*", "*.graph"))
+	if err != nil || len(paths) == 0 {
+		t.Fatalf("no networks: %v", err)
+	}
+	for _, path := range paths {
+		topology, err := files.LoadNetwork(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		list := randomTunnels(topology, 12, 1, mpte.Slack{}, mpte.Slack{Percent: 25})
+		for i := range list {
+			if list[i].Protect = mpte.ProtectNode; i%3 == 1 {
+				list[i].DisjointFrom, list[i].Disjoint = []mpte.TunnelName{list[i-1].Name}, mpte.Disjointness(i%2)
+			}
+		}
+		for _, r := range plan.Compute(t.Context(), plan.Request{Topology: topology, Tunnels: list}) {
+			if r.Err != nil && !strings.Contains(r.Err.Error(), "cannot be disjoint") {
+				t.Errorf("%s: %v", filepath.Base(path), r.Err)
+			}
+		}
 	}
 }
 

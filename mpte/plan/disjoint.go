@@ -163,7 +163,8 @@ type party struct {
 	sources   []graph.Node // the ingresses that have a path
 	cost      []graph.Cost // by link, for finding seeds; nil if its links are fixed
 	installed map[graph.Link]bool
-	links     []graph.Link // that it holds
+	links     []graph.Link        // that it holds
+	fenced    map[graph.Link]bool // that it was last kept from
 	// shares is, by partner, the risks that the two cannot help sharing. An empty list is all of them.
 	shares map[*party][]risk
 	plan   *mpte.Plan
@@ -201,6 +202,13 @@ func (b *batch) separate(ctx context.Context, groups []mpte.TunnelName) {
 	d.grow(ctx)
 	for _, p := range d.parties {
 		d.settleApart(ctx, p)
+	}
+	// A later party may have left part of its claim unused.
+	for _, p := range d.parties {
+		if p.plan != nil && !maps.Equal(d.blocked(p), p.fenced) {
+			p.in.installed = p.plan
+			d.settleApart(ctx, p)
+		}
 	}
 	b.links.apart.undecided = false
 	for _, p := range d.parties {
@@ -395,8 +403,10 @@ func (d *division) blocked(p *party) map[graph.Link]bool {
 	return d.struck(risks)
 }
 
+// fence has restrict close what the other parties hold.
 func (d *division) fence(p *party) {
-	d.links.apart.taken[p.group] = slices.Sorted(maps.Keys(d.blocked(p)))
+	p.fenced = d.blocked(p)
+	d.links.apart.taken[p.group] = slices.Sorted(maps.Keys(p.fenced))
 }
 
 // settleApart plans a party in the room that the others leave it. It then holds what it uses.
@@ -405,14 +415,13 @@ func (d *division) settleApart(ctx context.Context, p *party) {
 		return
 	}
 	d.fence(p)
-	plan, err := d.settle(ctx, p.in.clone())
-	if err != nil {
+	if plan, err := d.settle(ctx, p.in.clone()); err == nil {
+		p.plan, p.links = plan, d.linksOf(plan)
+	} else if p.plan == nil {
 		// What is installed goes on carrying the traffic.
 		p.links = slices.Sorted(maps.Keys(p.installed))
 		d.fail(p.group, err)
-		return
 	}
-	p.plan, p.links = plan, d.linksOf(plan)
 }
 
 // finish adds a party's backups, which keep off its partners' DAGs, and records its result.

@@ -111,6 +111,21 @@ func TestAfterAFailureDisjointTunnelsShareOnlyWhatTheyMust(t *testing.T) {
 	}
 }
 
+func TestExplainNamesWhatThePartnerHolds(t *testing.T) {
+	req := request(t, network("S T 1", "S A 1", "A T 1"), tunnels(across, across+", disjoint-from: [t0]"))
+	for group, p := range computeAll(t, req) {
+		e, err := plan.Explain(req, group, p)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, omitted := range e.Links {
+			if ours := strings.Contains(linkNames(p), string(omitted.Link)); ours == (omitted.Key == "disjoint-from") {
+				t.Errorf("%s takes %s, and says %+v", group, linkNames(p), omitted)
+			}
+		}
+	}
+}
+
 func TestBackupsKeepOffThePartner(t *testing.T) {
 	const keys = across + ", protect: link, segments: adjacency"
 	plans := computeAll(t, request(t, network("S T 1", "S T 2", "S A 5", "A T 5"), tunnels(keys, keys+", disjoint-from: [t0]")))

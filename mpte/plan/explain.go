@@ -55,7 +55,11 @@ func Explain(req Request, group mpte.TunnelName, p *mpte.Plan) (*Explanation, er
 	}
 	if b.disjoint(group) {
 		// What its partners hold is out. The rest is judged as for any tunnel.
-		b.separate(context.Background(), b.links.apart.ties.component(group))
+		tied := b.links.apart.ties.component(group)
+		for _, name := range tied {
+			b.wanted[name] = true
+		}
+		b.separate(context.Background(), tied)
 		delete(b.links.apart.own, group)
 	}
 	x := &explainer{batch: b, in: in, planned: p != nil}

@@ -3,46 +3,12 @@
 package lspping
 
 import (
-	"bytes"
-	"encoding/binary"
-	"os/exec"
 	"strings"
 	"testing"
 
-	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
+	"github.com/mpte-sr/gobgp-mpte/internal/tsharktest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
-
-// decode returns some fields of each IP packet as tshark reads it, and then its complaints.
-func decode(t *testing.T, packets [][]byte, fields ...string) []string {
-	t.Helper()
-	if _, err := exec.LookPath("tshark"); err != nil {
-		shareddata.Missing(t, "tshark")
-	}
-	const rawIP = 101
-	capture, _ := binary.Append(nil, binary.BigEndian, []uint32{0xa1b2c3d4, 2<<16 | 4, 0, 0, 65535, rawIP})
-	for _, p := range packets {
-		capture, _ = binary.Append(capture, binary.BigEndian, []uint32{0, 0, uint32(len(p)), uint32(len(p))})
-		capture = append(capture, p...)
-	}
-	args := []string{"-n", "-r", "-", "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE", "-T", "fields"}
-	for _, field := range append(fields, "_ws.expert.message", "_ws.malformed") {
-		args = append(args, "-e", field)
-	}
-	cmd := exec.CommandContext(t.Context(), "tshark", args...)
-	cmd.Stdin = bytes.NewReader(capture)
-	out, err := cmd.Output()
-	if err != nil {
-		t.Fatal(err)
-	}
-	var lines []string
-	for line := range strings.Lines(string(out)) {
-		// It remarks on any IP TTL of 1, which RFC 8029 section 4.3 requires.
-		line = strings.TrimSuffix(strings.TrimSpace(line), `"Time To Live" only 1`)
-		lines = append(lines, strings.Join(strings.Fields(line), " "))
-	}
-	return lines
-}
 
 func TestTsharkDecodesOurPackets(t *testing.T) {
 	w := &wire{}
@@ -59,7 +25,7 @@ func TestTsharkDecodesOurPackets(t *testing.T) {
 		t.Fatal(err)
 	}
 	const fec = "mpls_echo.tlv.fec."
-	got := decode(t, w.packets, "mpls_echo.msg_type", "mpls_echo.return_code", "ip.opt.ra", fec+"type", fec+"igp_ipv4", fec+"igp_ipv6", fec+"igp_mask",
+	got := tsharktest.Decode(t, w.packets, "mpls_echo.msg_type", "mpls_echo.return_code", "ip.opt.ra", fec+"type", fec+"igp_ipv4", fec+"igp_ipv6", fec+"igp_mask",
 		fec+"igp_adj_local_id.ipv4", fec+"igp_adj_remote_id.ipv4", fec+"igp_adj_local_id.ipv6", fec+"igp_adj_remote_id.ipv6")
 	want := []string{
 		"1 0 0 34 192.0.2.8 32", "2 3", "1 0 0 35 2001:db8::8 128", "2 3",

@@ -35,6 +35,7 @@ type list struct {
 	mpte.SegmentList
 	request *pb.ProbeList // nil if it cannot be probed
 	health  *pb.ListHealth
+	moving  bool // a rollout is changing its policy, so the headend need not hold it
 }
 
 func newView(t *mpte.Topology) *view {
@@ -69,6 +70,7 @@ func (v *view) add(status *rollout.Status) {
 				Tunnel: string(status.Tunnel.Name), Node: text(p.Headend.Name), Role: string(p.Role), Version: uint32(p.Version),
 				Backup: i >= len(p.Lists), Weight: uint32(bound.Weight), To: text(bound.To),
 			}}
+			l.moving = p.State == rollout.StateInstalling || p.State == rollout.StateUpdating || p.State == rollout.StateRetiring
 			for _, s := range l.Segments {
 				l.health.Sids = append(l.health.Sids, s.SID.String())
 			}
@@ -130,6 +132,10 @@ func (v *view) judge(l *list, r *pb.ProbeResult) {
 	h := l.health
 	if r.GetUnable() != "" {
 		h.State, h.Detail = stateUnprobed, text(r.GetUnable())
+		return
+	}
+	if l.moving && r.GetSent() == 0 {
+		h.State, h.Detail = stateUnprobed, "a rollout is changing its lists"
 		return
 	}
 	h.Sent, h.Received, h.RoundTrip, h.Hops, h.Detail = r.GetSent(), min(r.GetReceived(), r.GetSent()), r.GetRoundTrip(), r.GetHops(), r.GetFault()
