@@ -22,7 +22,7 @@ import (
 
 func newHost(config AgentConfig, self *mpte.Node, log logrus.FieldLogger) (host agentHost, err error) {
 	kernel := linux.Config{
-		RouterID: config.RouterID, Source6: cmp.Or(self.RouterID6, self.End),
+		RouterID: cmp.Or(dataplane.Address4(self), config.RouterID), Source6: cmp.Or(self.RouterID6, self.End),
 		Protocol: config.Linux.Protocol, Table: config.Linux.Table, Log: log,
 	}
 	if config.DataPlane == planeUDP {

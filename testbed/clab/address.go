@@ -18,6 +18,14 @@ func (l *Lab) addRouter(original *mpte.Node) error {
 		return fmt.Errorf("node %q needs an IPv4 router-id or bgp-id to run BGP", n.Name)
 	}
 	n.Prefixes = slices.Clone(n.Prefixes)
+	// Probes come from this address.
+	source := n.RouterID
+	if !source.Is4() {
+		source = n.BGPID
+	}
+	if own := netip.PrefixFrom(source, 32); !slices.Contains(n.Prefixes, own) {
+		n.Prefixes = append(n.Prefixes, own)
+	}
 	if !l.SRv6 {
 		n.Locator, n.End = netip.Prefix{}, netip.Addr{}
 	}
@@ -187,7 +195,8 @@ func (l *Lab) addHost(r *Router) {
 	for i, prefix := range r.Prefixes {
 		first := prefix.Addr().Next()
 		r.Host.Setup = append(r.Host.Setup,
-			fmt.Sprintf("address add %s dev lo", first),
+			// An IPv6 address cannot be a route's source while it is tentative.
+			fmt.Sprintf("address add %s dev lo%s", first, []string{"", " nodad"}[i]),
 			fmt.Sprintf("route add default via %s src %s", r.access.Ends[0].addresses[i], first))
 	}
 }

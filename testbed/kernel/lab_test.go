@@ -31,7 +31,7 @@ type lab struct {
 }
 
 // slowProbes suits an emulated CPU on a busy host.
-const slowProbes = "interval: 300ms, multiplier: 10, damping: 1s"
+const slowProbes = "interval: 500ms, multiplier: 10, damping: 1s"
 
 func write(t *testing.T, path, text string) {
 	netnstest.Must(t, os.MkdirAll(filepath.Dir(path), 0o755))

@@ -59,7 +59,7 @@ topology:
         - ip route replace local 2001:db8::/64 dev lo
         - ip address add 100.64.0.1 dev lo
         - ip route add default via 10.0.0.30 src 100.64.0.1
-        - ip address add 2001:db8::1 dev lo
+        - ip address add 2001:db8::1 dev lo nodad
         - ip route add default via 2001:db8:ffff::10:0 src 2001:db8::1
     B:
       mgmt-ipv4: 172.29.0.5
@@ -249,7 +249,7 @@ topology:
         - ip route replace local 2001:db8:0:7::/64 dev lo
         - ip address add 100.64.7.1 dev lo
         - ip route add default via 10.0.0.32 src 100.64.7.1
-        - ip address add 2001:db8:0:7::1 dev lo
+        - ip address add 2001:db8:0:7::1 dev lo nodad
         - ip route add default via 2001:db8:ffff::11:0 src 2001:db8:0:7::1
         - ip route replace local 198.18.0.0/24 dev lo
         - ip route replace local 2001:db8:eeee::/64 dev lo

@@ -61,7 +61,7 @@ topology:
         - ip route replace local 2001:db8::/64 dev lo
         - ip address add 100.64.0.1 dev lo
         - ip route add default via 10.0.0.12 src 100.64.0.1
-        - ip address add 2001:db8::1 dev lo
+        - ip address add 2001:db8::1 dev lo nodad
         - ip route add default via 2001:db8:ffff::7:0 src 2001:db8::1
     P1:
       mgmt-ipv4: 172.29.0.5
@@ -139,7 +139,7 @@ topology:
         - ip route replace local 2001:db8:0:3::/64 dev lo
         - ip address add 100.64.3.1 dev lo
         - ip route add default via 10.0.0.16 src 100.64.3.1
-        - ip address add 2001:db8:0:3::1 dev lo
+        - ip address add 2001:db8:0:3::1 dev lo nodad
         - ip route add default via 2001:db8:ffff::9:0 src 2001:db8:0:3::1
     PE2:
       mgmt-ipv4: 172.29.0.8
@@ -177,7 +177,7 @@ topology:
         - ip route replace local 2001:db8:0:4::/64 dev lo
         - ip address add 100.64.4.1 dev lo
         - ip route add default via 10.0.0.18 src 100.64.4.1
-        - ip address add 2001:db8:0:4::1 dev lo
+        - ip address add 2001:db8:0:4::1 dev lo nodad
         - ip route add default via 2001:db8:ffff::a:0 src 2001:db8:0:4::1
     PE3:
       mgmt-ipv4: 172.29.0.9
@@ -223,7 +223,7 @@ topology:
         - ip route replace local 2001:db8:0:5::/64 dev lo
         - ip address add 100.64.5.1 dev lo
         - ip route add default via 10.0.0.14 src 100.64.5.1
-        - ip address add 2001:db8:0:5::1 dev lo
+        - ip address add 2001:db8:0:5::1 dev lo nodad
         - ip route add default via 2001:db8:ffff::8:0 src 2001:db8:0:5::1
         - ip route replace local 198.18.0.0/24 dev lo
         - ip route replace local 2001:db8:eeee::/64 dev lo

@@ -127,7 +127,7 @@ func (u *Underlay) sync() error {
 			err = errors.Join(err, u.table.put(key, hops))
 		}
 	}
-	return errors.Join(err, u.ownEnd(), u.table.sweep(func(key routeKey) bool {
+	return errors.Join(err, u.ownAddresses(), u.table.sweep(func(key routeKey) bool {
 		return wanted[key] != nil || u.table.inherited[key] && !u.settled
 	}))
 }
@@ -144,19 +144,21 @@ func (u *Underlay) accept(i hostInterface) error {
 	return nil
 }
 
-// ownEnd makes the End SID an address of the host. That, unlike the kernel's
-// End action, also decapsulates when it is the last segment.
-func (u *Underlay) ownEnd() error {
-	end := u.topology.Node(u.self).End
-	if !u.config.SRv6 || !end.IsValid() {
-		return nil
+// ownAddresses makes the End SID an address of the host. That, unlike the kernel's End
+// action, also decapsulates when it is the last segment. Probes go to the IPv6 router ID.
+func (u *Underlay) ownAddresses() (failures error) {
+	self := u.topology.Node(u.self)
+	for _, own := range []netip.Addr{self.End, self.RouterID6} {
+		if !u.config.SRv6 || !own.IsValid() {
+			continue
+		}
+		err := netlink.AddrAdd(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: loopback}},
+			&netlink.Addr{IPNet: &net.IPNet{IP: own.AsSlice(), Mask: net.CIDRMask(128, 128)}})
+		if err != nil && !errors.Is(err, unix.EEXIST) {
+			failures = errors.Join(failures, fmt.Errorf("adding %s to lo: %w", own, err))
+		}
 	}
-	err := netlink.AddrAdd(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: loopback}},
-		&netlink.Addr{IPNet: &net.IPNet{IP: end.AsSlice(), Mask: net.CIDRMask(128, 128)}})
-	if err != nil && !errors.Is(err, unix.EEXIST) {
-		return fmt.Errorf("adding the End SID %s to lo: %w", end, err)
-	}
-	return nil
+	return failures
 }
 
 func (u *Underlay) routes(adjacencies map[mpte.LinkName]adjacency) map[routeKey][]nextHop {
@@ -203,6 +205,13 @@ func prefixesOf(n *mpte.Node) []netip.Prefix {
 	prefixes := slices.Clone(n.Prefixes)
 	if n.Locator.IsValid() && !slices.Contains(prefixes, n.Locator) {
 		prefixes = append(prefixes, n.Locator)
+	}
+	// The answers to a node's probes must reach it.
+	for _, id := range []netip.Addr{dataplane.Address4(n), n.RouterID6} {
+		covered := slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Contains(id) })
+		if !covered && (id.Is4() || id.Is6() && n.Locator.IsValid()) {
+			prefixes = append(prefixes, netip.PrefixFrom(id, id.BitLen()))
+		}
 	}
 	return prefixes
 }
