@@ -14,6 +14,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/spf13/cobra"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 	"github.com/mpte-sr/gobgp-mpte/server"
 )
@@ -57,7 +58,10 @@ FILE is its own YAML or JSON file, or a gobgpd file.` + roleSignals,
 				c.Gobgpd = path
 				return c, nil
 			}
-			return server.LoadControllerConfig(path)
+			if c, err = server.LoadControllerConfig(path); err == nil && c.Network != "" {
+				c.Overlay, err = files.LoadOverlay(c.Network)
+			}
+			return c, err
 		},
 		parts: func(c *server.ControllerConfig) (server.BGPConfig, server.Access, *string) {
 			return c.BGPConfig, c.Access, &c.API
@@ -116,7 +120,7 @@ func (r role[C]) bind(cmd *cobra.Command) *cobra.Command {
 	path := flags.StringP("config", "c", "", "the configuration `FILE`")
 	level := flags.String("log-level", "info", "log at this `LEVEL` and above: debug, info, warn or error")
 	format := flags.String("log-format", "text", "log in this `FORMAT`: text or json")
-	check := flags.Bool("check", false, "check the file and all that it names, and exit")
+	check := flags.Bool("check", false, "check the file and those that it names, and exit; a gobgpd file is not checked")
 	api := flags.String("api", "", "serve the API on `ADDRESS:PORT`, whatever the file says")
 	cobra.CheckErr(cmd.MarkFlagRequired("config"))
 	cmd.Example = fmt.Sprintf("  mpte %[1]s --config %[1]s.yaml --check\n  mpte %[1]s --config %[1]s.yaml --log-format json", cmd.Name())
@@ -152,7 +156,8 @@ func newRoleLog(w io.Writer, level, format string) (*logrus.Logger, error) {
 	log.SetLevel(parsed)
 	switch format {
 	case "text":
-		log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true})
+		// With colours, logrus would print a peer's text unquoted.
+		log.SetFormatter(&logrus.TextFormatter{DisableColors: true})
 	case "json":
 		log.SetFormatter(&logrus.JSONFormatter{})
 	default:

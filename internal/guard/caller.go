@@ -115,7 +115,8 @@ func (p *policy) holder(cert *x509.Certificate) Caller {
 	return Caller{}
 }
 
+// printable keeps the end of a long name, since in a chain of callers that is the one that was proved.
 func printable(name string) string {
 	runes := slices.DeleteFunc([]rune(name), func(r rune) bool { return !unicode.IsPrint(r) })
-	return string(runes[:min(len(runes), maxNameLength)])
+	return string(runes[max(0, len(runes)-maxNameLength):])
 }

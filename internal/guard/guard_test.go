@@ -146,6 +146,10 @@ func TestActingForAnotherNeverRaisesARole(t *testing.T) {
 	if _, name := actFor(site.Writer, guard.ReadWrite, guard.ReadWrite); name != "zoë via writer" {
 		t.Errorf("known as %q", name)
 	}
+	padded := guard.Caller{Name: "proved", For: strings.Repeat("x", 200), Role: guard.ReadWrite}
+	if _, name := p.call(guard.WithCaller(t.Context(), padded), site.Writer, http.MethodPost, guard.Anyone, nil); !strings.HasSuffix(name, " via proved via writer") {
+		t.Errorf("a long claim hid a name: %q", name)
+	}
 	lowered, _ := actFor(site.Writer, guard.ReadOnly, guard.ReadWrite)
 	raised, _ := actFor(site.Reader, guard.ReadWrite, guard.ReadWrite)
 	stranger, _ := actFor(site.Stranger, guard.ReadOnly, guard.ReadOnly)

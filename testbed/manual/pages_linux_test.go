@@ -84,6 +84,13 @@ func TestPages(t *testing.T) {
 			}
 		})
 	}
+	// The limits that security.md states hold in less memory than these requests would take to decode.
+	t.Run("limits", func(t *testing.T) {
+		t.Parallel()
+		if output, err := runAlone(t, prelude+read(t, "testbed/manual/testdata/limits.sh"), bin); err != nil {
+			t.Errorf("%v: %s", err, output)
+		}
+	})
 	t.Run("wrong pages fail", func(t *testing.T) {
 		t.Parallel()
 		for _, text := range []string{
