@@ -98,12 +98,24 @@ func (p *Path) crossed() map[Hop]int {
 	crossed := map[Hop]int{}
 	for hop, taps := range p.links {
 		for _, tap := range taps {
-			if n := len(tap.Take()); n > 0 {
+			if n := countOnce(tap.Take()); n > 0 {
 				crossed[hop] += n
 			}
 		}
 	}
 	return crossed
+}
+
+// countOnce allows for an SRv6 egress, whose kernel receives each packet again on the same device once it is decapsulated.
+func countOnce(packets [][]byte) int {
+	const nextHeader, routing = 6, 43
+	segmented := 0
+	for _, p := range packets {
+		if p[0]>>4 == 6 && p[nextHeader] == routing {
+			segmented++
+		}
+	}
+	return max(segmented, len(packets)-segmented)
 }
 
 // AwaitHops waits until all of a few flows arrive, by exactly the hops of split.
