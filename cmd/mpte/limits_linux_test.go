@@ -17,7 +17,7 @@ func TestFilesPastALimitAreRefusedUnderAMemoryCap(t *testing.T) {
 	}
 	const capKiB = 512 << 10
 	full := func(head, unit string) string {
-		return head + strings.Repeat(unit, (yamlfile.MaxBytes/2-len(head))/len(unit))
+		return head + strings.Repeat(unit, (9<<20)/len(unit))
 	}
 	numbered := func(format string, n int) string {
 		var b strings.Builder

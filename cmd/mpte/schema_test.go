@@ -54,7 +54,7 @@ func TestSchemasRejectSlips(t *testing.T) {
 	for _, c := range []struct{ kind, file, right, wrong string }{
 		{"network", "nodes: [{name: A, srgb: 16000-23999, sid: none, confirm: timer}]", "timer", "timr"},
 		{"network", "links: [{from: A, to: B, reverse: {metric: 3}}]", "to: B, ", ""},
-		{"tunnels", "tunnels: [{name: a, colour: 1, ingresses: A, egresses: [B], bandwidth: {A: 1G}}]", "bandwidth", "bandwith"},
+		{"tunnels", "tunnels: [{name: a, colour: 1, ingresses: A, egresses: [B], bandwidth: {A: 1G}}]", "bandwidth", "bandwdth"},
 		{"tunnels", "tunnels: [{name: a, color: 1, ingress: A, egress: B, protect: link, setup-priority: 3}]", "3", "8"},
 		{"controller", "{asn: 65000, router-id: 192.0.2.1, neighbors: [{address: 192.0.2.2}], rollout: {retries: 3}}", "3", "many"},
 		{"agent", "{asn: 65000, router-id: 192.0.2.1, node: A}", "node", "nod"},

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"math"
 
@@ -105,9 +106,9 @@ type sidView mpte.SID
 
 func (s sidView) MarshalJSON() ([]byte, error) {
 	if mpte.SID(s).IsSRv6() {
-		return fmt.Appendf(nil, "%q", s.Addr), nil
+		return json.Marshal(s.Addr)
 	}
-	return fmt.Append(nil, s.Label), nil
+	return json.Marshal(uint32(s.Label))
 }
 
 func viewTunnels(statuses []rollout.Status, maxUtilization float64) tunnelsView {

@@ -1,6 +1,7 @@
 package files
 
 import (
+	"errors"
 	"strings"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
@@ -130,9 +131,9 @@ func (ts *Tunnels) Locate(tunnel mpte.TunnelName, key, value string, err error) 
 	if !ok {
 		return err
 	}
-	located := at.Wrap(key, value, err).(*yamlfile.Error)
-	if strings.Contains(err.Error(), key+": ") {
-		located.Key = ""
+	located := at.Wrap(key, value, err)
+	if e, ok := errors.AsType[*yamlfile.Error](located); ok && strings.Contains(err.Error(), key+": ") {
+		e.Key = ""
 	}
 	return located
 }

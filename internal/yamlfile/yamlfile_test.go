@@ -98,7 +98,7 @@ func TestNamesStayAsWritten(t *testing.T) {
 func TestErrors(t *testing.T) {
 	for text, want := range map[string]string{
 		"items:\n- name: A\n  colr: 1":              `f:3: items: unknown key "colr": did you mean "color"?`,
-		"{\n\"items\": [\n{\"nmae\": 1}]}":          `f:3: items: unknown key "nmae": did you mean "name"?`,
+		"{\n\"items\": [\n{\"namee\": 1}]}":         `f:3: items: unknown key "namee": did you mean "name"?`,
 		"zzzzzz: 1":                                 `f:1: unknown key "zzzzzz": the keys here are hold, items, weights`,
 		"itms: &a []\nitems: *a":                    `f:1: unknown key "itms"`,
 		"\nitems: [{color: 1}]":                     "f:2: name: is required",

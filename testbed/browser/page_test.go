@@ -57,7 +57,7 @@ const (
 func longHold(c *server.ControllerConfig) { c.Rollout.Hold = 10 * time.Minute }
 
 func TestLivePicture(t *testing.T) {
-	l := startLab(t, europe, nil)
+	l := startLab(t, nil)
 	b := open(t, pageOf(l.Controller))
 	b.count(".map .node", 11)
 	b.count(".map .link.idle", 32)
@@ -99,7 +99,7 @@ func TestLivePicture(t *testing.T) {
 }
 
 func TestMakeBeforeBreak(t *testing.T) {
-	l := startLab(t, europe, longHold)
+	l := startLab(t, longHold)
 	apply(t, l.Controller, others)
 	apply(t, l.Controller, `tunnels: [{name: london-vienna, color: 50, ingresses: London, egresses: Vienna, bandwidth: 120G, dag: {
   London: {Amsterdam: 1}, Amsterdam: {Frankfurt: 1, Hamburg: 1}, Frankfurt: {Vienna: 1, Prague: 1}, Hamburg: {Prague: 1}, Prague: {Vienna: 1}}}]`)
@@ -149,7 +149,7 @@ func TestANewVersionCarriesNothingUntilTheIngressSwitches(t *testing.T) {
 }
 
 func TestBackupsAndDownLists(t *testing.T) {
-	l := startLab(t, europe, nil)
+	l := startLab(t, nil)
 	apply(t, l.Controller, `tunnels: [{name: gold, color: 9, ingresses: London, egresses: Vienna, protect: link, junctions: all, bandwidth: 40G,
   dag: {London: {Paris: 1}, Paris: {Frankfurt: 1}, Frankfurt: {Vienna: 1}}}]`)
 	b := open(t, pageOf(l.Controller)+"#/tunnel/gold")
@@ -172,7 +172,7 @@ func TestBackupsAndDownLists(t *testing.T) {
 }
 
 func TestPreview(t *testing.T) {
-	l := startLab(t, europe, nil)
+	l := startLab(t, nil)
 	apply(t, l.Controller, drawn)
 	b := open(t, pageOf(l.Controller)+"#/tunnel/london-vienna")
 	b.see("h1", "london-vienna up")

@@ -39,8 +39,8 @@ func apply(t *testing.T, c *server.Controller, text string) {
 	check(t, c.Apply(t.Context(), tunnels.List...))
 }
 
-func startLab(t *testing.T, network string, tune func(*server.ControllerConfig)) *lab.Lab {
-	l, err := lab.Start(t.Context(), lab.Options{Network: parseNetwork(t, network), TuneController: tune})
+func startLab(t *testing.T, tune func(*server.ControllerConfig)) *lab.Lab {
+	l, err := lab.Start(t.Context(), lab.Options{Network: parseNetwork(t, europe), TuneController: tune})
 	check(t, err)
 	t.Cleanup(l.Close)
 	return l
