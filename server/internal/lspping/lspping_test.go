@@ -20,7 +20,9 @@ var address = netip.MustParseAddr
 var responder = Responder{
 	Self:     &mpte.Node{RouterID: address("192.0.2.8"), RouterID6: address("2001:db8::8")},
 	Switches: func(label mpte.Label) bool { return label == 16001 },
-	Arrival:  func(dataplane.Datagram) []netip.Addr { return []netip.Addr{address("10.0.0.2"), address("2001:db8::2")} },
+	Arrival: func(dataplane.Datagram) []netip.Addr {
+		return []netip.Addr{address("10.0.0.2"), address("2001:db8::2")}
+	},
 }
 
 func unhex(tb testing.TB, text string) []byte {
