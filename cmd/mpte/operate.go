@@ -45,7 +45,7 @@ have begun: follow them with 'mpte get tunnels --watch'.`,
 		if printLine(w, "recomputing %s", counted(int(resp.GetTunnels()), "tunnel")); !*all {
 			return nil
 		}
-		printLine(w, "%d will move", resp.GetMoved())
+		printLine(w, "moving %s", counted(int(resp.GetMoved()), "tunnel"))
 		if n := int(resp.GetUnordered()); n > 0 {
 			printLine(w, "no order was found for %s, which may overload a link on the way: 'mpte describe' names it", counted(n, "move"))
 		}

@@ -149,6 +149,9 @@ func withFailures(problems []*plan.Error, statuses []rollout.Status) []*plan.Err
 func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) error {
 	t, err := files.LoadNetwork(networkPath)
 	if err != nil {
+		if _, notNetwork := files.LoadNetwork(tunnelsPath); notNetwork == nil {
+			return badInput(fmt.Errorf("%s is the network, so it comes first: mpte plan NETWORK TUNNELS", tunnelsPath))
+		}
 		return err
 	}
 	tunnels, err := o.readTraffic(cmd, t, networkPath, tunnelsPath)
@@ -178,7 +181,7 @@ func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) e
 	}
 	if o.narrow(p); failure != nil {
 		failure.before = p
-		repair := plan.Request{Topology: t.Without("failed", failure.element), Tunnels: tunnels.List, Installed: p.plans, Accepted: true}
+		repair := plan.Request{Topology: t.Without("it has failed", failure.element), Tunnels: tunnels.List, Installed: p.plans, Accepted: true}
 		if p, err = o.planOffline(cmd, repair); err != nil {
 			return err
 		}

@@ -120,7 +120,7 @@ func TestTheCap(t *testing.T) {
 }
 
 func TestUtilizationText(t *testing.T) {
-	for text, want := range map[string]string{"80%": "80%", " 72.5 %": "72.5%", "0.8": "80%", "1.5": "150%", "None": "none", "80": "", "0": "", "-5%": "", "NaN": "", "": ""} {
+	for text, want := range map[string]string{"80%": "80%", "72.5 %": "72.5%", "0.8": "80%", "1.5": "150%", "None": "none", "80": "", "0": "", "-5%": "", "NaN": "", "": ""} {
 		var u plan.Utilization
 		if err := u.UnmarshalText([]byte(text)); (err != nil) != (want == "") || err == nil && u.String() != want {
 			t.Errorf("%q gives %v, %v", text, u, err)

@@ -52,11 +52,12 @@ func (j *judge) carry(tunnels []mpte.Tunnel, plans map[mpte.TunnelName]*mpte.Pla
 			policy := &p.Policies[k]
 			at := policy.Headend.Name
 			rate := waiting[at]
-			if policy.Role == mpte.RoleJunction {
+			switch {
+			case policy.Role == mpte.RoleJunction:
 				delete(waiting, at)
-			} else if policy.Tunnel != t.Name {
+			case policy.Tunnel != t.Name:
 				continue
-			} else {
+			default:
 				own, given := t.IngressBandwidth[mpte.NodeRef(at)]
 				if rate = float64(own); !given {
 					rate = float64(t.Bandwidth)

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/graph"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/verify"
 )
 
 // run is one call of Compute or Optimize. It drafts a plan for each group, places
@@ -39,6 +41,11 @@ type draft struct {
 }
 
 func newRun(ctx context.Context, req Request, together bool) *run {
+	if t := req.Topology; t != nil && req.Parallel != nil && req.Workers > 1 {
+		// A repair waits for both indexes of its new topology. Each is built once.
+		indexes := []func(){func() { graph.Of(t).SIDs(mpte.MPLS) }, func() { verify.New(t) }}
+		req.Parallel(len(indexes), func(i int) { indexes[i]() })
+	}
 	r := &run{
 		batch: newBatch(req), ctx: ctx, together: together, forks: make([]*batch, max(1, req.Workers)),
 		drafts: map[mpte.TunnelName]*draft{}, chained: map[mpte.TunnelName]bool{}, hosts: map[mpte.TunnelName]bool{},

@@ -19,11 +19,12 @@ func (s *Search) Spread(egresses []Node, rates map[Node]float64, load []float64)
 	s.Start(Backward, g.Costs(mpte.MetricIGP), egresses...)
 	s.Admit = func(l Link, _ Node, _ Cost) bool { return relays(g.To[l]) }
 	var order []Node
-	for n := Node(None); waiting > 0; order = append(order, n) {
-		if n = s.Next(Far); n == None {
+	for waiting > 0 {
+		n := s.Next(Far)
+		if n == None {
 			break
 		}
-		if rates[n] > 0 {
+		if order = append(order, n); rates[n] > 0 {
 			waiting--
 		}
 	}

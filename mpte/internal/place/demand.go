@@ -223,7 +223,7 @@ func (w *worker) admit(t *target, d *demand, links []link) bool {
 	}
 	arranged, ok := w.arrange(d, grown)
 	if ok = ok && w.withinBounds(t, d, arranged); ok {
-		d.arcs, d.split = append(grown[:0], arranged...), true
+		d.arcs, d.split = grown[:copy(grown, arranged)], true
 	}
 	w.survey(d.arcs)
 	return ok

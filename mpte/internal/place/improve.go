@@ -151,7 +151,7 @@ func (w *worker) grow(t *target, d *demand) {
 		}
 	}
 	arranged, _ := w.arrange(d, grown)
-	d.arcs = append(grown[:0], arranged...)
+	d.arcs = grown[:copy(grown, arranged)]
 }
 
 // appraise finds what a target's traffic would pay for congestion on its cheapest allowed paths, or less.

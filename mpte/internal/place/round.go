@@ -82,7 +82,7 @@ func (w *worker) addSpareLinks(t *target, d *demand) {
 		}
 	}
 	arranged, _ := w.arrange(d, grown)
-	d.arcs = append(grown[:0], arranged...)
+	d.arcs = grown[:copy(grown, arranged)]
 }
 
 func (w *worker) addSparePath(t *target, d *demand, s *source, bound graph.Cost) {
