@@ -50,7 +50,7 @@ func toAttribute(b []byte) (bgp.PathAttributeInterface, error) {
 	}
 	err = a.DecodeFromBytes(b)
 	if t := bgp.BGPAttrType(b[1]); t == bgp.BGP_ATTR_TYPE_TUNNEL_ENCAP || t == bgp.BGP_ATTR_TYPE_LS {
-		if err != nil || !serialisesTo(a, b) {
+		if faithful := err == nil && serialisesTo(a, b); !faithful {
 			raw := update.Attribute(b)
 			return bgp.NewPathAttributeUnknown(bgp.BGPAttrFlag(raw.Flags), t, raw.Value), nil
 		}

@@ -151,8 +151,8 @@ links:
 // damaged returns r with each TLV of its attribute removed, zeroed and cut short in turn.
 func damaged(r nlri.Route) (variants []nlri.Route) {
 	whole, _ := r.Attribute(bgptest.LinkStateAttribute)
-	for start, end := 0, 0; start < len(whole); start = end {
-		end = start + 4 + int(binary.BigEndian.Uint16(whole[start+2:]))
+	for start := 0; start < len(whole); {
+		end := start + 4 + int(binary.BigEndian.Uint16(whole[start+2:]))
 		for _, value := range [][]byte{
 			slices.Concat(whole[:start], whole[end:]),
 			slices.Concat(whole[:start+4], make([]byte, end-start-4), whole[end:]),
@@ -160,6 +160,7 @@ func damaged(r nlri.Route) (variants []nlri.Route) {
 		} {
 			variants = append(variants, nlri.Route{Key: r.Key, Attributes: []nlri.Attribute{{Flags: 0x80, Type: bgptest.LinkStateAttribute, Value: value}}})
 		}
+		start = end
 	}
 	return append(variants, nlri.Route{Key: r.Key})
 }

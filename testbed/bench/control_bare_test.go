@@ -113,7 +113,7 @@ func passBare(b *testing.B, network *mpte.Topology, policies []mpte.CandidatePat
 		must(b, err)
 		report := bgptest.Confirmation(p)
 		report.RouterID, report.ASN, report.Originator = p.Headend, asn, origin
-		routes[i], reports[route.NLRI] = pathOf(b, route), pathOf(b, nlri.EncodeReport(report))
+		routes[i], reports[route.NLRI] = pathOf(b, route.WithGeneration(1)), pathOf(b, nlri.EncodeReport(report))
 	}
 	for _, n := range network.Nodes() {
 		agent := client(n.RouterID, nlri.Membership(asn, nlri.HeadendTarget(n.RouterID)))

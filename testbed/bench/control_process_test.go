@@ -4,6 +4,7 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"io"
@@ -12,6 +13,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
+	"runtime/pprof"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -21,6 +24,7 @@ import (
 	"github.com/osrg/gobgp/v4/pkg/apiutil"
 	"github.com/osrg/gobgp/v4/pkg/packet/bgp"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/heap"
 	"github.com/mpte-sr/gobgp-mpte/server"
 )
 
@@ -30,6 +34,7 @@ var (
 	// These make the test binary one of the measured processes.
 	childConfig = flag.String("child.controller", "", "run a controller on this `file`")
 	childListen = flag.String("child.bare", "", "run bare GoBGP at this `address`")
+	childHeap   = flag.String("child.heap", "", "write a heap profile to this `file` before stopping")
 	childRoutes = flag.Int("child.routes", 0, "the `number` of routes at which bare GoBGP writes a line")
 )
 
@@ -48,10 +53,17 @@ func TestChildProcess(t *testing.T) {
 	go func() {
 		defer stop()
 		_, _ = io.Copy(io.Discard, os.Stdin)
+		if file, err := os.Create(*childHeap); err == nil {
+			runtime.GC()
+			if err := errors.Join(pprof.WriteHeapProfile(file), file.Close()); err != nil {
+				t.Error(err)
+			}
+		}
 	}()
 	if *childConfig != "" {
 		config, err := server.LoadControllerConfig(*childConfig)
 		must(t, err)
+		heap.Tighten() // as `mpte controller` does
 		controller, err := server.NewController(config, nil)
 		must(t, err)
 		must(t, controller.Run(ctx))
@@ -77,7 +89,7 @@ type child struct {
 
 func startChild(b *testing.B, args ...string) child {
 	if *profiles != "" {
-		args = append(args, "-test.cpuprofile="+profileName(b)+".cpu", "-test.memprofile="+profileName(b)+".mem")
+		args = append(args, "-test.cpuprofile="+profileName(b)+".cpu", "-child.heap="+profileName(b)+".heap")
 	}
 	c := child{Cmd: exec.Command(os.Args[0], append(args, "-test.run=^TestChildProcess$")...), b: b}
 	log, err := os.Create(filepath.Join(b.TempDir(), "log"))

@@ -52,8 +52,8 @@ func deploy(b *testing.B, network *mpte.Topology, feed [][]byte) (*deployment, t
 	dir, listen, api := b.TempDir(), bgptest.FreeAddr(b, "127.0.0.1"), bgptest.FreeAddr(b, "127.0.0.3")
 	config := filepath.Join(dir, "controller.yaml")
 	must(b, os.WriteFile(config, fmt.Appendf(nil,
-		"{asn: %d, router-id: 192.0.2.100, listen: %q, api: %q, state: mpte.db, neighbors: [{address: %s, passive: true}]}",
-		asn, listen, api, feedAddress), 0o600))
+		"{asn: %d, router-id: 192.0.2.100, listen: %q, api: %q, state: mpte.db, rollout: {timeout: %s}, neighbors: [{address: %s, passive: true}]}",
+		asn, listen, api, patience, feedAddress), 0o600))
 	ctx, cancel := context.WithTimeout(b.Context(), 2*patience)
 	b.Cleanup(cancel)
 	d := &deployment{child: startChild(b, "-child.controller", config), ctx: ctx, url: "http://" + api.String(), network: network}
@@ -160,7 +160,7 @@ func hopsOf(s *pb.TunnelStatus) (hops []*pb.Hop) {
 
 // repair fails one link of each of the first tunnels in turn.
 func (d *deployment) repair(statuses []*pb.TunnelStatus) {
-	const failures = 25
+	const failures = 15
 	var times []time.Duration
 	touched, before := 0, d.metric("mpte_recomputed_total")
 	for _, s := range statuses[:failures] {
@@ -186,7 +186,7 @@ func (d *deployment) repair(statuses []*pb.TunnelStatus) {
 // BenchmarkLargest loads 10,000 nodes and 80,000 two-way links, rolls out 20,000
 // segment lists, and then fails links. Bare GoBGP only receives the same feed.
 func BenchmarkLargest(b *testing.B) {
-	const tunnels, wantedLists = 2000, 20_000
+	const tunnels, wantedLists = 3600, 20_000
 	network := mesh(b, 10_000, 80_000, 1000)
 	feed := feedOf(network)
 	b.Run("mpte", func(b *testing.B) {
@@ -219,6 +219,9 @@ func BenchmarkTenTimes(b *testing.B) {
 	network := mesh(b, 300, 1200, 298)
 	var base []float64
 	for _, tunnels := range []int{2000, 20_000} {
+		if testing.Short() {
+			tunnels /= 4
+		}
 		b.Run(fmt.Sprint("tunnels=", tunnels), func(b *testing.B) {
 			d, _ := deploy(b, network, feedOf(network))
 			idleCPU, idleMB := d.cpuSeconds(), d.peakMB()

@@ -40,6 +40,7 @@ type Diagnosis struct {
 type examination struct {
 	Network
 	fault     error
+	standing  Standing
 	peers     []Peer
 	statuses  []rollout.Status
 	reporters map[netip.Addr]bool
@@ -56,6 +57,7 @@ func (c *Controller) Doctor(ctx context.Context) (Diagnosis, error) {
 	if err != nil {
 		return Diagnosis{}, err
 	}
+	e.standing = c.Standing()
 	if e.peers, err = c.Peers(ctx); err != nil {
 		return Diagnosis{}, err
 	}
@@ -94,10 +96,18 @@ var pauseRemedies = map[string]string{
 func (e *examination) checkController() {
 	const subject = "controller"
 	switch {
+	case e.standing.Fault != nil:
+		e.find(SeverityError, "halted", subject, e.standing.Fault.Error(), "restore etcd's quorum, or this controller's way to it")
 	case e.fault != nil:
 		e.find(SeverityError, "halted", subject, e.fault.Error(), "free disk space or mend the store; rollouts resume by themselves")
 	case e.Paused != "":
 		e.find(SeverityError, "paused", subject, "it changes nothing while "+e.Paused, pauseRemedies[e.Paused])
+	}
+	for _, m := range e.standing.Members {
+		if !m.Present {
+			e.find(SeverityWarning, "controller-absent", "controller "+m.ID.String(), "it holds no lease in etcd, so it cannot take over",
+				"start it or, if it is gone for good, run `mpte retire "+m.ID.String()+"`")
+		}
 	}
 	if len(e.peers) == 0 {
 		e.find(SeverityError, "no-peers", subject, "it has no BGP neighbour", "list the route reflectors under neighbors in its configuration")

@@ -11,6 +11,9 @@ import (
 const (
 	burstGap   = 5 * time.Millisecond
 	burstLimit = 50 * time.Millisecond
+	// While snapshots are only looked at, both waits grow by as much again for this many
+	// routes. Otherwise loading a large feed would go mostly on snapshots.
+	routesPerBurst = 500
 )
 
 // Why the controller is changing nothing.
@@ -48,7 +51,11 @@ func (v *view) update(now time.Time) time.Time {
 	wake := v.tick(now)
 	v.paused = v.feedFault()
 	if !v.firstChange.IsZero() {
-		due := earliest(v.lastChange.Add(burstGap), v.firstChange.Add(burstLimit))
+		pace := 1
+		if v.paused != "" {
+			pace += v.db.Len() / routesPerBurst
+		}
+		due := earliest(v.lastChange.Add(time.Duration(pace)*burstGap), v.firstChange.Add(time.Duration(pace)*burstLimit))
 		if resuming := v.paused == "" && !v.live && v.doubted == nil; resuming || !due.After(now) {
 			v.latest, v.firstChange = v.db.Topology(), time.Time{}
 		} else {

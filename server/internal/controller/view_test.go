@@ -185,6 +185,19 @@ func TestChurnDelaysASnapshotOnlySoLong(t *testing.T) {
 	b.expect("", 28)
 }
 
+func TestLoadingALargeFeedTakesFewSnapshots(t *testing.T) {
+	const size = 20 * routesPerBurst
+	b, snapshots := newBench(t), map[*mpte.Topology]bool{}
+	b.after(0, up(east, allFamilies...))
+	for i := range size {
+		node := &nlri.NodeAdvert{Source: nlri.Source{Protocol: nlri.Static, Node: nlri.NodeDescriptor{IGPID: nlri.IGPID(fmt.Sprintf("%06d", i))}}}
+		snapshots[b.after(time.Millisecond, plugin.Event{Peer: east, Routes: []nlri.Route{node.Route()}}).latest] = true
+	}
+	if b.after(0, table(east)); len(snapshots) > 50 || len(b.trusted.Nodes()) != size {
+		t.Errorf("%d snapshots, and %d nodes at End-of-RIB", len(snapshots), len(b.trusted.Nodes()))
+	}
+}
+
 func TestAFlappingLinkDelaysNoOtherChange(t *testing.T) {
 	for _, period := range []time.Duration{time.Second, burstGap, burstGap / 5} {
 		b := newBench(t)
