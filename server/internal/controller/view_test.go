@@ -193,8 +193,8 @@ func TestLoadingALargeFeedTakesFewSnapshots(t *testing.T) {
 		node := &nlri.NodeAdvert{Source: nlri.Source{Protocol: nlri.Static, Node: nlri.NodeDescriptor{IGPID: nlri.IGPID(fmt.Sprintf("%06d", i))}}}
 		snapshots[b.after(time.Millisecond, plugin.Event{Peer: east, Routes: []nlri.Route{node.Route()}}).latest] = true
 	}
-	if b.after(0, table(east)); len(snapshots) > 50 || len(b.trusted.Nodes()) != size {
-		t.Errorf("%d snapshots, and %d nodes at End-of-RIB", len(snapshots), len(b.trusted.Nodes()))
+	if b.after(0, table(east)); len(snapshots) > 50 || len(b.latest.Nodes()) != size {
+		t.Errorf("%d snapshots, and %d nodes at End-of-RIB", len(snapshots), len(b.latest.Nodes()))
 	}
 }
 
