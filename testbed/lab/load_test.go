@@ -26,6 +26,7 @@ func TestSpin(t *testing.T) {
 		t.Skip("only TestNoFalseAlarmUnderLoad runs it")
 	}
 	for end := time.Now().Add(d); time.Now().Before(end); {
+		runtime.Gosched()
 	}
 }
 

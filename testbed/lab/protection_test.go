@@ -178,24 +178,27 @@ links: [{from: A, to: B}, {from: B, to: C}, {from: C, to: H}, {from: H, to: Z}, 
 				}
 				b.StopController()
 				for _, link := range slices.Sorted(maps.Keys(used)) {
-					for _, state := range []lab.LinkState{lab.LinkBlackhole, lab.LinkDown} {
-						must(t, b.SetLink(link, state))
-						b.until("a repair of "+string(link), func() bool {
-							r := b.Send(b.ctx, s)
-							for _, d := range r.Drops {
-								if d.Link != link || state == lab.LinkDown {
-									t.Fatalf("with %s %s: %+v", link, state, r.Drops)
-								}
-							}
-							return r.Lost == 0
-						})
-						must(t, b.SetLink(link, lab.LinkUp))
-						b.awaitFailed()
-					}
+					b.repairs(s, link, lab.LinkBlackhole)
+					b.repairs(s, link, lab.LinkDown)
 				}
 			})
 		}
 	}
+}
+
+// repairs breaks a link until s arrives whole. Only a black hole may take packets meanwhile.
+func (b *bench) repairs(s lab.Stream, link mpte.LinkName, state lab.LinkState) {
+	b.t.Helper()
+	must(b.t, b.SetLink(link, state))
+	b.until("a repair of "+string(link), func() bool {
+		r := b.Send(b.ctx, s)
+		if slices.ContainsFunc(r.Drops, func(d lab.Drop) bool { return d.Link != link || state == lab.LinkDown }) {
+			b.t.Fatalf("with %s %s: %+v", link, state, r.Drops)
+		}
+		return r.Lost == 0
+	})
+	must(b.t, b.SetLink(link, lab.LinkUp))
+	b.awaitFailed()
 }
 
 func TestEntropyPerPacketSpreadsOneFlow(t *testing.T) {

@@ -26,8 +26,8 @@ func TestFailureIsQuickAndRecoveryIsDamped(t *testing.T) {
 			r.throughout(wait-2*interval, Recovering, broken)
 			r.after(4*interval, Up, broken, other)
 		}
-		for _, times := range []time.Duration{1, 2, 4, 8, 16, 32, 32} {
-			fail(times * damping)
+		for _, doublings := range []int{0, 1, 2, 3, 4, 5, 5} {
+			fail(damping << doublings)
 		}
 		r.sleep(33 * damping)
 		fail(damping)
