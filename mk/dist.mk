@@ -14,7 +14,7 @@ deb:
 
 dist/mpte-%: always
 	CGO_ENABLED=0 GOOS=$(word 1,$(subst -, ,$*)) GOARCH=$(word 2,$(subst -, ,$*)) \
-		go build -trimpath -ldflags '-s -w' -o $@ ./cmd/mpte
+		go build -buildvcs=auto -trimpath -ldflags '-s -w' -o $@ ./cmd/mpte
 
 dist/mpte_%.deb: dist/mpte-linux-% dist/mpte-$(HOST)
 	$(call apt-need,dpkg-deb,dpkg)

@@ -10,7 +10,8 @@ timeout 10m bash deployment.sh
 # The agent's unit must allow what the kernel's data plane needs.
 depmod
 modprobe -a mpls_router mpls_iptunnel
-echo 1048575 >/proc/sys/net/mpls/platform_labels
+echo 100000 >/proc/sys/net/mpls/platform_labels
+echo 1 | tee /proc/sys/net/ipv4/ip_forward >/proc/sys/net/mpls/conf/lo/input
 cat >/etc/mpte/agent.yaml <<END
 asn: 65000
 router-id: 192.0.2.9
