@@ -14,17 +14,29 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/testbed/clab/clabtest"
 )
 
-// silentFailure breaks the only list of B, so that A and C must learn of it from B's answers to their probes.
-func (l tunnelLab) silentFailure(t *testing.T) {
-	// With no reflector, the controller does not hear of the failure, and so leaves the broken list for ping to find.
-	defer l.pause(t, l.Reflectors[0])()
-	resume := l.pause(t, l.Controllers[0])
+// localRepair stops the controller, so that the repairs are the agents' own. It also stops
+// the reflector, so that the controller hears nothing, and leaves a broken list for ping to find.
+func (l tunnelLab) localRepair(t *testing.T) {
+	l.apply(t, l.secondEntry())
+	l.AwaitHops(t, l.service(), secondDAG)
+	resumeReflector, resumeController := l.pause(t, l.Reflectors[0]), l.pause(t, l.Controllers[0])
+
+	l.setLink("B-C", "B", "down")
+	l.AwaitHops(t, l.service(), clabtest.Split{"A": {"B": 1, "C": 1}, "B": {"D": 1}, "C": {"E": 1}, "D": {"E": 1}})
+	l.setLink("B-C", "B", "up")
+	l.AwaitHops(t, l.service(), secondDAG)
+
+	// This breaks the only list of B. A and C learn of it from B's answers to their probes.
 	l.setBlackhole("B", "D", true)
 	l.AwaitHops(t, l.service(), clabtest.Split{"A": {"C": 1}, "C": {"E": 1}})
-	resume()
+	resumeController()
 	l.awaitPing(t, l.name(), "B by [B-D D-E]")
 	l.setBlackhole("B", "D", false)
 	l.AwaitHops(t, l.service(), secondDAG)
+
+	resumeReflector()
+	l.must(t, "", "delete", "--wait", l.name())
+	l.awaitClean(t)
 }
 
 // awaitPing waits until ping finds exactly these lists broken, and the others well. A busy host may delay an answer too long.

@@ -4,6 +4,7 @@ package kernel
 
 import (
 	"bytes"
+	"encoding/binary"
 	"io"
 	"net"
 	"net/netip"
@@ -95,6 +96,21 @@ func (l tunnelLab) colourSteering(t *testing.T) {
 	}
 }
 
+// withOddWeights writes what our encoder will not. In a Tunnel Encapsulation
+// attribute, it turns the weight 200 into 0, and leaves out the weight 201.
+func withOddWeights(value []byte) []byte {
+	weight := func(w byte) []byte { return []byte{9, 6, 0, 0, 0, 0, 0, w} }
+	value = bytes.ReplaceAll(value, weight(200), weight(0))
+	at, size := bytes.Index(value, weight(201)), len(weight(201))
+	if at < 0 {
+		return value
+	}
+	for _, length := range [][]byte{value[2:], value[at-3:]} { // of the tunnel, and of the list
+		binary.BigEndian.PutUint16(length, binary.BigEndian.Uint16(length)-uint16(size))
+	}
+	return slices.Delete(value, at, at+size)
+}
+
 // candidatePaths signals policies by hand, with a null endpoint that colour-only routes take.
 func (l tunnelLab) candidatePaths(t *testing.T) {
 	a, e := l.Router("A").Node, l.Router("E").Node
@@ -118,10 +134,7 @@ func (l tunnelLab) candidatePaths(t *testing.T) {
 		netnstest.Must(t, err)
 		route.NextHop = l.peer.id.Address
 		for i, attribute := range route.Attributes {
-			// Our encoder writes neither a weight of 0 nor a list with no weight. So 200
-			// becomes 0, and 201 a sub-TLV of the same size that a receiver must skip.
-			value := bytes.ReplaceAll(attribute.Value, []byte{9, 6, 0, 0, 0, 0, 0, 200}, []byte{9, 6, 0, 0, 0, 0, 0, 0})
-			route.Attributes[i].Value = bytes.ReplaceAll(value, []byte{9, 6, 0, 0, 0, 0, 0, 201}, []byte{19, 6, 0, 0, 0, 0, 0, 1})
+			route.Attributes[i].Value = withOddWeights(attribute.Value)
 		}
 		l.peer.advertise(t, route)
 		return route.Key

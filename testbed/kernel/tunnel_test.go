@@ -80,11 +80,10 @@ func TestTunnels(t *testing.T) {
 			{"colour steering", turn.colourSteering},
 			{"kill -9", turn.killAgents},
 			{"make before break", turn.makeBeforeBreak},
-			{"dead first hop", turn.deadFirstHop},
-			{"silent failure", turn.silentFailure},
 			{"clean after delete", turn.cleanAfterDelete},
 			{"candidate paths", turn.candidatePaths},
 			{"backup", turn.backup},
+			{"local repair", turn.localRepair},
 		} {
 			if !t.Run(tunnel.name()+"/"+step.name, step.run) {
 				t.Log(l.mpte("", "describe", tunnel.name()))
@@ -150,26 +149,20 @@ func (l tunnelLab) junctionColor(t *testing.T) (color mpte.Color) {
 	return color
 }
 
+// secondEntry makes B a junction of both DAGs, or the change could go in place.
+func (l tunnelLab) secondEntry() string {
+	return strings.Replace(l.entry(secondDAG), "dag:", "junctions: [B, C], dag:", 1)
+}
+
 func (l tunnelLab) makeBeforeBreak(t *testing.T) {
-	// B is a junction of both DAGs, or the change could go in place.
-	entry := strings.Replace(l.entry(secondDAG), "dag:", "junctions: [B, C], dag:", 1)
 	old := l.junctionColor(t)
 	l.WantNoLoss(t, l.service(), func() {
-		l.apply(t, entry)
+		l.apply(t, l.secondEntry())
 		if l.junctionColor(t) == old {
 			t.Error("the junction kept its colour, so the change went in place")
 		}
 	})
 	l.WantSplit(t, l.service(), flows, secondDAG)
-}
-
-// deadFirstHop stops the controller, so that the repair is C's own.
-func (l tunnelLab) deadFirstHop(t *testing.T) {
-	defer l.pause(t, l.Controllers[0])()
-	l.setLink("B-C", "B", "down")
-	l.AwaitHops(t, l.service(), clabtest.Split{"A": {"B": 1, "C": 1}, "B": {"D": 1}, "C": {"E": 1}, "D": {"E": 1}})
-	l.setLink("B-C", "B", "up")
-	l.AwaitHops(t, l.service(), secondDAG)
 }
 
 // cleanAfterDelete has B down meanwhile, so that it must sweep what it finds when it returns.

@@ -24,18 +24,17 @@ type archive struct {
 func newArchive(w io.Writer) *archive { return &archive{w: bufio.NewWriter(w)} }
 
 func (a *archive) add(name string, mode uint32, data []byte) {
-	const headerSize = 110
 	name = strings.TrimPrefix(name, "/") + "\x00"
 	a.inode++
-	a.w.WriteString("070701")
+	header := []byte("070701")
 	// Inode, mode, owner, group, links, time, size, four device numbers, name size, checksum.
 	for _, field := range []int{a.inode, int(mode), 0, 0, 1, 0, len(data), 0, 0, 0, 0, len(name), 0} {
-		fmt.Fprintf(a.w, "%08x", field)
+		header = fmt.Appendf(header, "%08x", field)
 	}
-	a.w.WriteString(name)
-	a.w.Write(make([]byte, -(headerSize+len(name))&3))
-	a.w.Write(data)
-	a.w.Write(make([]byte, -len(data)&3))
+	for _, part := range [][]byte{append(header, name...), data} {
+		_, _ = a.w.Write(part) // the writer keeps its error for Flush
+		_, _ = a.w.Write(make([]byte, -len(part)&3))
+	}
 }
 
 func (a *archive) addFile(name, source string) {

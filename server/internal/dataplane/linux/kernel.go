@@ -170,7 +170,7 @@ func (k *netlinkKernel) watch(ctx context.Context, changed func()) error {
 		messages, _, err := k.events.Receive()
 		switch {
 		case ctx.Err() != nil:
-			return nil //nolint:nilerr // closing the socket is how the read is ended
+			return nil // closing the socket is how the read is ended
 		case errors.Is(err, unix.ENOBUFS): // some were lost
 			changed()
 		case err != nil:

@@ -63,7 +63,7 @@ func newPlane(config Config, k kernel) (*Plane, error) {
 
 // Close releases the sockets. Every route stays, and goes on forwarding.
 func (p *Plane) Close() {
-	p.prober.close()
+	p.closeProbes()
 	p.kernel.close()
 }
 

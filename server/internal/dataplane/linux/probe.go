@@ -86,7 +86,7 @@ func (p *prober) closeSockets() {
 	p.sockets = nil
 }
 
-func (p *prober) close() {
+func (p *prober) closeProbes() {
 	p.mu.Lock()
 	p.closed = true
 	p.closeSockets()

@@ -91,7 +91,8 @@ func (u *update) keepBSID(bsid mpte.SID) {
 // hide the path's MTU, and with SRv6 would pin every flow to one list.
 func (u *update) steer(prefix netip.Prefix, o *outcome) error {
 	key := prefixKey(prefix, unix.RT_TABLE_MAIN)
-	if u.wanted[key] = true; o.err != nil {
+	u.wanted[key] = true
+	if refused := o.err != nil; refused {
 		return nil // like the BSID, it keeps its old route
 	}
 	if o.weighted == nil {
