@@ -17,6 +17,7 @@ import (
 
 	"github.com/sirupsen/logrus/hooks/test"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/bgptest"
 	"github.com/mpte-sr/gobgp-mpte/internal/ledger"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
@@ -106,14 +107,7 @@ func (w *world) Advertise(routes ...nlri.Route) error {
 }
 
 func confirmation(path mpte.CandidatePath) nlri.Route {
-	r := mpte.Report{
-		ReportKey:  mpte.ReportKey{PathKey: path.PathKey, RouterID: path.Headend},
-		Preference: path.Preference, Evaluated: true, Valid: true, Active: true, BSID: path.BSID,
-	}
-	for _, list := range path.Lists {
-		r.Lists = append(r.Lists, mpte.ReportedList{WeightedList: list, Valid: true})
-	}
-	return nlri.EncodeReport(r)
+	return nlri.EncodeReport(bgptest.Confirmation(path))
 }
 
 func (w *world) Withdraw(keys ...nlri.Key) error {

@@ -72,7 +72,7 @@ func (f *Forwarder) Wrap(local http.Handler) http.Handler {
 func (f *Forwarder) forward(w http.ResponseWriter, r *http.Request, body []byte) (answered bool, err error) {
 	for deadline := time.Now().Add(f.Patience); r.Context().Err() == nil; time.Sleep(recheck) {
 		s := f.Standing()
-		if s.Leading || s.Fault != nil {
+		if cutOff := s.Fault != nil; s.Leading || cutOff {
 			return false, nil
 		}
 		i := slices.IndexFunc(s.Members, func(m store.Member) bool { return m.ID == s.Leader && m.ID != s.Self && m.API != "" })

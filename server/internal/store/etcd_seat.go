@@ -91,13 +91,13 @@ type session struct {
 }
 
 // Write ends the term if it fails, since the leader then does not know what is stored.
-func (s *session) Write(ctx context.Context, change Change) error {
-	if err := context.Cause(s.ctx); err != nil {
+func (n *session) Write(ctx context.Context, change Change) error {
+	if err := context.Cause(n.ctx); err != nil {
 		return err
 	}
-	err := s.Etcd.Write(ctx, change)
+	err := n.Etcd.Write(ctx, change)
 	if err != nil {
-		s.end(err)
+		n.end(err)
 	}
 	return err
 }

@@ -79,7 +79,7 @@ func changesLast(t *testing.T, open Opener) {
 	write(t, s, store.Change{Put: []*rollout.Record{Record("a", 4)}, Delete: []mpte.TunnelName{"b", "absent"}, Ledger: update})
 	write(t, s, store.Change{})
 	want := store.State{Snapshot: rollout.Snapshot{Globals: globals, Records: []*rollout.Record{Record("a", 4), Record("é/c", 1)}}, Ledger: Ledger(2)}
-	want.Ledger.Put = append(update.Put, Ledger(1, 10).Put...)
+	want.Ledger.Put = []ledger.Stamp{update.Put[0], Ledger(1, 10).Put[0]}
 	expect(t, s, want)
 	if err := s.Close(); err != nil {
 		t.Fatal(err)
