@@ -113,7 +113,9 @@ func (r *run) unplaced(b *batch, in *intent) (*mpte.Plan, error) {
 func (r *run) placeTogether(drafts []*draft) {
 	drafts = slices.DeleteFunc(slices.Clone(drafts), func(d *draft) bool { return d.job == nil })
 	if len(drafts) == 0 {
-		r.summary.Bound = r.peak(r.after)
+		if r.together {
+			r.summary.Bound = r.peak(r.after)
+		}
 		return
 	}
 	var corridor []graph.Link
