@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/heap"
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 	"github.com/mpte-sr/gobgp-mpte/server"
 )
@@ -67,6 +68,7 @@ FILE is its own YAML or JSON file, or a gobgpd file.` + roleSignals,
 			return c.BGPConfig, c.Access, &c.API
 		},
 		start: func(c server.ControllerConfig, log logrus.FieldLogger) (daemon, error) {
+			heap.Tighten()
 			return server.NewController(c, log)
 		},
 	}.bind(cmd)
