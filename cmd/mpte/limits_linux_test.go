@@ -1,3 +1,5 @@
+//go:build soak
+
 package main
 
 import (
@@ -17,7 +19,7 @@ func TestFilesPastALimitAreRefusedUnderAMemoryCap(t *testing.T) {
 	}
 	const capKiB = 512 << 10
 	full := func(head, unit string) string {
-		return head + strings.Repeat(unit, (9<<20)/len(unit))
+		return head + strings.Repeat(unit, (10<<20)/len(unit))
 	}
 	numbered := func(format string, n int) string {
 		var b strings.Builder

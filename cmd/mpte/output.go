@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf16"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/encoding/protojson"
@@ -63,19 +65,24 @@ func printJSON(w io.Writer, v any) error {
 		return err
 	}
 	// JSON lets through the C1 and bidirectional controls, which terminals obey.
-	var b bytes.Buffer
-	for _, r := range string(data) {
-		if r == '\n' || strconv.IsGraphic(r) {
-			b.WriteRune(r)
-			continue
+	out := bufio.NewWriter(w) // it keeps the first error for Flush
+	for data = append(data, '\n'); ; {
+		i := slices.IndexFunc(data, func(b byte) bool { return b > '~' })
+		if i < 0 {
+			_, _ = out.Write(data)
+			return out.Flush()
 		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			fmt.Fprintf(&b, `\u%04x`, unit)
+		r, size := utf8.DecodeRune(data[i:])
+		if strconv.IsGraphic(r) {
+			_, _ = out.Write(data[:i+size])
+		} else {
+			_, _ = out.Write(data[:i])
+			for _, unit := range utf16.AppendRune(nil, r) {
+				fmt.Fprintf(out, `\u%04x`, unit)
+			}
 		}
+		data = data[i+size:]
 	}
-	b.WriteByte('\n')
-	_, err = b.WriteTo(w)
-	return err
 }
 
 // yamlOf converts the next value of valid JSON, and reports whether it needs lines of its own.
