@@ -185,6 +185,8 @@ func path(color mpte.Color, d mpte.Distinguisher, preference mpte.Preference, bs
 // forwards checks the data plane, written as "colour bsid lists" for each policy.
 func (r *rig) forwards(want ...string) {
 	r.tb.Helper()
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	var got []string
 	for _, p := range r.plane.holds.Policies {
 		got = append(got, fmt.Sprint(p.Color, p.BSID, p.Lists))
@@ -197,6 +199,8 @@ func (r *rig) forwards(want ...string) {
 // reports checks what is advertised, written as "colour/distinguisher preference bsid flags", and + or - for each list.
 func (r *rig) reports(want ...string) {
 	r.tb.Helper()
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	var got []string
 	for _, route := range r.wire.routes {
 		report, err := nlri.DecodeReport(route)
