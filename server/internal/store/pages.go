@@ -14,6 +14,8 @@ import (
 const (
 	pageHeaderSize = 16 // id 8, flags 2, count 2, overflow 4
 	elementSize    = 16
+	// A bucket is its root page 8 and a sequence 8. With root 0, its one page follows.
+	bucketHeaderSize = 16
 
 	branchPage   = 0x01
 	leafPage     = 0x02
@@ -122,7 +124,9 @@ func (p *pages) checkTree(id uint64) error {
 		if flags == branchPage { // position 4, key size 4, page 8
 			_, child = element[word(0)+word(1)-1], native.Uint64(element[8:])
 		} else if value := element[word(1)+word(2):][:word(3)]; word(0)&bucketLeaf != 0 { // flags, position, key size, value size
-			child = native.Uint64(value) // 0 if the bucket is inline
+			if child = native.Uint64(value); child == 0 && !isInlineLeaf(value[bucketHeaderSize:]) {
+				return badPage(id)
+			}
 		}
 		if child != 0 || flags == branchPage {
 			if err := p.checkTree(child); err != nil {
@@ -131,4 +135,16 @@ func (p *pages) checkTree(id uint64) error {
 		}
 	}
 	return nil
+}
+
+// isInlineLeaf reports whether page holds only keys and values that lie within it.
+func isInlineLeaf(page []byte) bool {
+	for i := range int(native.Uint16(page[10:])) {
+		element := page[pageHeaderSize+i*elementSize:]
+		word := func(n int) uint64 { return uint64(native.Uint32(element[4*n:])) }
+		if len(element) < elementSize || word(0) != 0 || word(1)+word(2)+word(3) > uint64(len(element)) {
+			return false
+		}
+	}
+	return native.Uint16(page[8:]) == leafPage
 }
