@@ -94,7 +94,7 @@ func TestPages(t *testing.T) {
 	t.Run("wrong pages fail", func(t *testing.T) {
 		t.Parallel()
 		for _, text := range []string{
-			"```sh\nmpte verison\ntrue\n```", "```sh\n! mpte version\ntrue\n```", "```sh\nmpte get tunnels | cat\n```",
+			"```sh\nmpte nonesuch\ntrue\n```", "```sh\n! mpte version\ntrue\n```", "```sh\nmpte get tunnels | cat\n```",
 			"<!-- not run: root -->\n```sh\nsudo mpte agent --confg a.yaml\n```", "```sh\nmpte lab missing.yaml &\n```",
 		} {
 			p, err := parsePage("wrong.md", text, false)

@@ -56,7 +56,7 @@ func newJournal(log logrus.FieldLogger) *journal {
 	return &journal{log: log, history: newHistory(), watchers: map[*Watcher]bool{}}
 }
 
-func (j *journal) note(kind rollout.EventKind, message string) {
+func (j *journal) note(kind rollout.EventKind, message string) { //nolint:unparam // the kind is for its caller to choose
 	j.record([]rollout.Event{{Time: time.Now(), Kind: kind, Message: message}})
 }
 
