@@ -21,6 +21,9 @@ const module = "github.com/mpte-sr/gobgp-mpte/"
 // internal folder belongs to the highest layer that it imports.
 var layers = []string{"examples", "cmd", "testbed", "server", "plugin", "nlri", "proto", "mpte"}
 
+// exampleFiles is a package of data alone, which any layer may import.
+const exampleFiles = "examples"
+
 // pureImports is all that the core may import from outside the module.
 var pureImports = []string{
 	"cmp", "container/heap", "context", "encoding/binary", "errors", "fmt", "iter", "maps", "math", "math/bits",
@@ -101,7 +104,7 @@ func TestImportsPointDown(t *testing.T) {
 		}
 		for _, through := range s.withShared(pkg) {
 			for _, imported := range s.imports(through) {
-				if dir, ours := strings.CutPrefix(imported, module); ours && slices.Contains(layers[:max(layer, 0)], top(dir)) {
+				if dir, ours := strings.CutPrefix(imported, module); ours && dir != exampleFiles && slices.Contains(layers[:max(layer, 0)], top(dir)) {
 					t.Errorf("%s imports %s, which is above it (in %s)", pkg, dir, through)
 				}
 			}

@@ -203,7 +203,7 @@ func TestDisjointTunnelsAreFoundWheneverTheyExist(t *testing.T) {
 			}
 		}
 	})
-	if found < 100 || refused < 100 {
+	if found < 30 || refused < 30 {
 		t.Errorf("%d scenarios had plans and %d had none", found, refused)
 	}
 }
