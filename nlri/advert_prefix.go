@@ -116,7 +116,7 @@ func (p *PrefixAdvert) Route() Route {
 		b = appendTLV(b, tlvLocator, make([]byte, 4), bytes32(uint32(p.Metric)))
 	}
 	switch {
-	case p.Protocol.IsOSPF() && p.Relayed:
+	case !p.Protocol.IsISIS() && p.Relayed:
 		descriptors = appendTLV(nil, tlvRouteType, []byte{ospfInterArea})
 	case p.Protocol.IsOSPF():
 		descriptors = appendTLV(nil, tlvRouteType, []byte{ospfIntraArea})
