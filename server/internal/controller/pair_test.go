@@ -64,7 +64,7 @@ parts:
 	}
 }
 
-// pairRun is the operator and the faults.
+// pairRun is the operator and the faults. It holds the world's mutex, except in yield.
 type pairRun struct {
 	*pairWorld
 	t      *testing.T
@@ -95,6 +95,8 @@ func simulatePair(t *testing.T, seed uint64, without string) *pairWorld {
 	}
 	synctest.Test(t, func(t *testing.T) {
 		r.t = t
+		w.Lock()
+		defer w.Unlock()
 		for i := range w.hosts {
 			w.hosts[i] = &host{pairWorld: w, id: netip.AddrFrom4([4]byte{192, 0, 2, byte(100 + i)}), downAt: time.Now()}
 		}
@@ -127,14 +129,23 @@ func (r *pairRun) trace() {
 	r.t.Log(line)
 }
 
-// pass lets time go by, and reports whether all is well. Every other goroutine is then blocked.
+// yield runs f, and lets the controllers do all that they can.
+func (r *pairRun) yield(f func()) {
+	r.Unlock()
+	defer r.Lock()
+	f()
+	synctest.Wait()
+}
+
+// pass lets time go by, and reports whether all is well.
 func (r *pairRun) pass(d time.Duration) bool {
 	for end := time.Now().Add(d); time.Now().Before(end) && r.violation == nil; {
-		time.Sleep(pairTick)
-		for _, deliver := range r.tick() {
-			deliver()
-		}
-		synctest.Wait()
+		r.yield(func() {
+			time.Sleep(pairTick)
+			for _, deliver := range r.tick() {
+				deliver()
+			}
+		})
 	}
 	return r.violation == nil
 }
@@ -144,7 +155,11 @@ func (r *pairRun) start(h *host) {
 	log, _ := test.NewNullLogger()
 	config := rollout.DefaultConfig()
 	config.Hold = time.Second
-	core, err := New(r.t.Context(), Config{Rollout: config, Speaker: h, Log: log, Seat: h, HoldTime: pairHold, StaleTime: 24 * time.Hour})
+	var core *Controller
+	var err error
+	r.yield(func() {
+		core, err = New(r.t.Context(), Config{Rollout: config, Speaker: h, Log: log, Seat: h, HoldTime: pairHold, StaleTime: 24 * time.Hour})
+	})
 	if err != nil {
 		r.t.Fatal(err)
 	}
@@ -159,14 +174,14 @@ func (r *pairRun) start(h *host) {
 		})
 	})
 	h.core, h.kill = core, func() { cancel(); loop.Wait() }
-	synctest.Wait()
+	r.yield(func() {})
 }
 
 func (r *pairRun) stop(h *host) {
 	if h.core == nil {
 		return
 	}
-	h.kill()
+	r.yield(h.kill)
 	h.core, h.connected, h.ready, h.inbox, h.watchers = nil, false, false, nil, nil
 	if h.downAt.IsZero() {
 		h.downAt = time.Now()
@@ -222,15 +237,14 @@ func (r *pairRun) edit(random *rand.Rand) {
 	defer cancel()
 	var err error
 	if r.acknowledged[tunnel.Name] = &tunnel; random.IntN(5) > 0 {
-		_, err = leader.Apply(ctx, []mpte.Tunnel{tunnel})
+		r.yield(func() { _, err = leader.Apply(ctx, []mpte.Tunnel{tunnel}) })
 	} else {
-		_, err = leader.Delete(ctx, []mpte.TunnelName{tunnel.Name})
+		r.yield(func() { _, err = leader.Delete(ctx, []mpte.TunnelName{tunnel.Name}) })
 		r.acknowledged[tunnel.Name] = nil
 	}
 	if err != nil {
 		delete(r.acknowledged, tunnel.Name)
 	}
-	synctest.Wait()
 }
 
 // converge ends the faults, checks that no acknowledged intent was lost, and then that nothing leaks.
@@ -247,7 +261,9 @@ func (r *pairRun) converge() {
 	}
 	for name, want := range r.acknowledged {
 		for _, h := range r.hosts {
-			s, err := h.core.Status(r.t.Context(), name)
+			var s rollout.Status
+			var err error
+			r.yield(func() { s, err = h.core.Status(r.t.Context(), name) })
 			if want == nil && !errors.Is(err, rollout.ErrNotFound) || want != nil && (s.State != rollout.StateUp || !reflect.DeepEqual(s.Tunnel, *want)) {
 				r.violate("at %s, tunnel %s is %s (%v), waiting for %q, and not as acknowledged", h.id, name, s.State, err, s.Waiting)
 			}
@@ -256,10 +272,13 @@ func (r *pairRun) converge() {
 	if !reflect.DeepEqual(r.hosts[0].sent, r.hosts[1].sent) {
 		r.violate("the controllers advertise different routes")
 	}
-	names, err := r.leader().Names(r.t.Context())
-	if err == nil {
-		_, err = r.leader().Delete(r.t.Context(), names)
-	}
+	var err error
+	r.yield(func() {
+		var names []mpte.TunnelName
+		if names, err = r.leader().Names(r.t.Context()); err == nil {
+			_, err = r.leader().Delete(r.t.Context(), names)
+		}
+	})
 	if r.pass(4 * pairHold); err != nil || len(r.best)+len(r.installed)+len(r.state.State().Ledger.Put) > 0 {
 		r.violate("after deleting all (%v), %d routes and %d policies are left", err, len(r.best), len(r.installed))
 	}
