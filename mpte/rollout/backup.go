@@ -18,7 +18,7 @@ func backupKey(key mpte.PathKey) mpte.PathKey {
 }
 
 // backupDiscount is how far the second path's preference lies below the first's.
-const backupDiscount = firstPreference - 1
+const backupDiscount = preferenceSpan
 
 func isBackup(l BoundList) bool { return l.Backup }
 

@@ -43,11 +43,11 @@ type entry struct {
 
 // Each send of a route carries the next of preferenceSpan preferences. That
 // makes a retry a new UPDATE, which BGP would otherwise suppress, and dates the
-// reports that echo it. The span lies strictly between the customary 100 and
-// 200, so that a path never changes rank against an operator's own.
+// reports that echo it. The span, and that of backups below it, lie strictly
+// between the customary 100 and 200, so that a path never changes rank against an operator's own.
 const (
-	firstPreference = mpte.DefaultPreference + 1
-	preferenceSpan  = 64
+	firstPreference = mpte.DefaultPreference + 1 + backupDiscount
+	preferenceSpan  = 32
 )
 
 // maxRelabels bounds the search for a label that a node will accept.

@@ -17,7 +17,12 @@ func twin(key mpte.PathKey) mpte.PathKey {
 	return key
 }
 
-func (p *installed) backup() bool { return p.Preference < mpte.DefaultPreference }
+// isBackup tells the second candidate path by its preference, which like the first's is above an operator's fallback.
+func isBackup(p mpte.CandidatePath) bool {
+	return mpte.DefaultPreference < p.Preference && p.Preference <= 132
+}
+
+func (p *installed) backup() bool { return isBackup(p.CandidatePath) }
 
 // setHole has a link drop packets, or stop doing so, and tells nobody.
 func (w *world) setHole(name mpte.LinkName, open bool) {

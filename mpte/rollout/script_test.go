@@ -32,7 +32,7 @@ var update = flag.Bool("update", false, "rewrite the expected output of the scen
 //	take NODE LABEL     lose NODE          drop its junctions
 //	link NAME down|up   drain|undrain LINK feed down|up   crash
 //	probe               have routers probe hole NAME open|closed
-//	status NAME         rib
+//	status NAME         rib [endpoints]
 func TestScenarios(t *testing.T) {
 	paths, err := filepath.Glob("testdata/*.txtar")
 	if err != nil || len(paths) == 0 {
@@ -66,9 +66,10 @@ func TestScenarios(t *testing.T) {
 
 type scenario struct {
 	*testing.T
-	archive *txtar.Archive
-	w       *world
-	out     strings.Builder
+	archive   *txtar.Archive
+	w         *world
+	out       strings.Builder
+	endpoints bool
 }
 
 func (s *scenario) must(err error) {
@@ -129,6 +130,7 @@ func (s *scenario) do(args []string) {
 	case "status":
 		s.status(mpte.TunnelName(args[1]))
 	case "rib":
+		s.endpoints = len(args) > 1
 		for _, key := range sortedKeys(w.rib) {
 			s.print("%s", s.route(w.rib[key]))
 		}
@@ -194,7 +196,10 @@ func (s *scenario) status(name mpte.TunnelName) {
 func (s *scenario) route(p mpte.CandidatePath) string {
 	headend := s.w.routerOf(p.PathKey)
 	text := fmt.Sprintf("%s colour %d BSID %s:", headend.node.Name, p.Color, p.BSID)
-	if p.Preference < mpte.DefaultPreference {
+	if !p.Endpoint.IsUnspecified() && s.endpoints {
+		text += " to " + p.Endpoint.String()
+	}
+	if isBackup(p) {
 		text += " backup"
 	}
 	for _, l := range p.Lists {
