@@ -32,6 +32,8 @@ type Attachment struct {
 	failures *failures
 	attached context.Context
 	detach   context.CancelFunc
+	// unseen is set if no user can list the RIB, so that policies need not be readable there.
+	unseen bool
 
 	mu         sync.Mutex // held across calls to the host, to keep them in order
 	advertised map[nlri.Key]*apiutil.Path
@@ -88,6 +90,9 @@ func (a *Attachment) Advertise(routes ...nlri.Route) error {
 		var err error
 		if paths[i], err = toPath(r); err != nil {
 			return update.Refused(r.Key, err)
+		}
+		if a.unseen {
+			freeze(paths[i].Attrs)
 		}
 	}
 	a.mu.Lock()

@@ -157,6 +157,7 @@ func (m *mirror) flush(now time.Time) {
 // sender as its source keeps it from being sent back there.
 func (m *mirror) copyOf(p *apiutil.Path, key nlri.Key) *apiutil.Path {
 	attrs := slices.Clone(p.Attrs)
+	freeze(attrs)
 	set := func(a bgp.PathAttributeInterface) {
 		attrs = append(slices.DeleteFunc(attrs, func(old bgp.PathAttributeInterface) bool { return old.GetType() == a.GetType() }), a)
 	}

@@ -77,7 +77,7 @@ func toRoute(key nlri.Key, p *apiutil.Path) (nlri.Route, error) {
 		case *bgp.PathAttributeNextHop:
 			r.NextHop = a.Value
 		default:
-			b, err := a.Serialize()
+			b, err := privateCopy(a).Serialize()
 			if err != nil {
 				return r, fmt.Errorf("attribute %d: %w", a.GetType(), err)
 			}

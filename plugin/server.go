@@ -77,6 +77,7 @@ func (s *Server) start() (err error) {
 	if s.speaker, err = attach(s.host, s.sink.failures); err != nil {
 		return err
 	}
+	s.speaker.unseen = s.config.GRPC == "" && s.config.GobgpdFile == ""
 	return s.speaker.Advertise(memberships(s.config.Role, s.Identity(), s.config.Wanted)...)
 }
 

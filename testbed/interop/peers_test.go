@@ -34,7 +34,7 @@ func learnsFeed(t *testing.T, bgp, api netip.AddrPort) *bgptest.Peer {
 	peer := bgptest.Dial(t, "127.0.0.2", bgp, bgptest.Open{Families: []nlri.Family{nlri.LinkState, nlri.SRPolicy4}, Graceful: true})
 	peer.Send(bgptest.Capture(t, "feed-ospf-sr-multiarea.hex")...)
 	peer.EndOfRIB(nlri.LinkState, nlri.SRPolicy4)
-	awaitOutput(t, "192.168.0.7", ours(t, "./cmd/mpte"), "get", "topology", "--api", api.String())
+	awaitOutput(t, "192.168.0.7", ours(t), "get", "topology", "--api", api.String())
 	return peer
 }
 
@@ -44,7 +44,7 @@ func TestGobgpdFileAndStockCLI(t *testing.T) {
 	dir, api, grpc := t.TempDir(), bgptest.FreeAddr(t, "127.0.0.1"), bgptest.FreeAddr(t, "127.0.0.1")
 	write(t, filepath.Join(dir, "gobgpd.toml"), text)
 	config := write(t, filepath.Join(dir, "controller.yaml"), fmt.Sprintf("gobgpd: gobgpd.toml\ngobgp-api: {listen: %s}\napi: %s\n", grpc, api))
-	controller := launch(t, nil, ours(t, "./cmd/mpte"), "controller", "--config", config, "--log-format", "json")
+	controller := launch(t, nil, ours(t), "controller", "--config", config, "--log-format", "json")
 	peer := learnsFeed(t, bgp, api)
 	cli, port := stock(t, "v4", "gobgp"), fmt.Sprint(grpc.Port())
 	awaitOutput(t, "Establ", cli, "-p", port, "neighbor")
@@ -67,7 +67,7 @@ func TestControllerRunsOnGobgpdFileAlone(t *testing.T) {
 	t.Parallel()
 	text, bgp := exampleGobgpdFile(t)
 	api := bgptest.FreeAddr(t, "127.0.0.1")
-	launch(t, nil, ours(t, "./cmd/mpte"), "controller", "--config", write(t, filepath.Join(t.TempDir(), "gobgpd.conf"), text), "--api", api.String())
+	launch(t, nil, ours(t), "controller", "--config", write(t, filepath.Join(t.TempDir(), "gobgpd.conf"), text), "--api", api.String())
 	learnsFeed(t, bgp, api)
 }
 
@@ -76,9 +76,9 @@ func TestBadReloadChangesNothing(t *testing.T) {
 	bgp, api := bgptest.FreeAddr(t, "127.0.0.1"), bgptest.FreeAddr(t, "127.0.0.1")
 	text := fmt.Sprintf("asn: 65000\nrouter-id: 192.0.2.100\nlisten: %s\napi: %s\nneighbors:\n  - {address: 127.0.0.2, passive: true}\n", bgp, api)
 	config := write(t, filepath.Join(t.TempDir(), "controller.yaml"), text)
-	controller := launch(t, nil, ours(t, "./cmd/mpte"), "controller", "--config", config)
+	controller := launch(t, nil, ours(t), "controller", "--config", config)
 	peer := learnsFeed(t, bgp, api)
-	write(t, config, text+"  - {adress: 127.0.0.3}\n")
+	write(t, config, text+"  - {addr: 127.0.0.3}\n")
 	must(t, controller.Process.Signal(syscall.SIGHUP))
 	controller.awaitLog(t, "controller.yaml:7")
 	write(t, config, text+"  - {address: 127.0.0.3, passive: true}\n")
@@ -100,7 +100,7 @@ func TestExaBGP(t *testing.T) {
 	me, err := user.Current()
 	must(t, err)
 	dir, rr := t.TempDir(), bgptest.FreeAddr(t, "127.0.0.1")
-	launch(t, nil, ours(t, "./cmd/mpte"), "reflector", "--config", write(t, filepath.Join(dir, "rr.yaml"), fmt.Sprintf(`
+	launch(t, nil, ours(t), "reflector", "--config", write(t, filepath.Join(dir, "rr.yaml"), fmt.Sprintf(`
 asn: 65000
 router-id: 192.0.2.200
 listen: %s
@@ -156,7 +156,7 @@ func TestEmbeddingExamples(t *testing.T) {
 			host := launch(t, nil, buildOutside(t, example), "-api", api.String(), "-network", overlay, write(t, filepath.Join(dir, "gobgpd.toml"), text))
 			peer := learnsFeed(t, bgp, api)
 			tunnels := write(t, filepath.Join(dir, "tunnels.yaml"), "tunnels: [{name: t, color: 50, ingresses: [192.168.0.3], egresses: [192.168.0.4]}]")
-			awaitOutput(t, "192.168.0.3", ours(t, "./cmd/mpte"), "apply", "-f", tunnels, "-o", "json", "--api", api.String())
+			awaitOutput(t, "192.168.0.3", ours(t), "apply", "-f", tunnels, "-o", "json", "--api", api.String())
 			for _, r := range peer.Await(t, "the policy", func(s bgptest.State) bool { return len(s.Routes) > 0 }).Routes {
 				path, _, err := nlri.DecodePolicy(r, netip.MustParseAddr("192.168.0.3"), mpte.Originator{})
 				if got := fmt.Sprint(path.Color, path.Lists, err); got != "50 [{1 [24002]}] <nil>" {

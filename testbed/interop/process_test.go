@@ -52,7 +52,7 @@ func install(t *testing.T, dir, target string) string {
 	return path
 }
 
-func ours(t *testing.T, pkg string) string { return install(t, binaries, pkg) }
+func ours(t *testing.T) string { return install(t, binaries, "./cmd/mpte") }
 
 func stock(t *testing.T, major, command string) string {
 	dir := os.Getenv("MPTE_GOBGP")

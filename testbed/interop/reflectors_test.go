@@ -169,7 +169,7 @@ func TestLosingOneOfTwoReflectors(t *testing.T) {
 	for _, meshed := range []bool{false, true} {
 		t.Run(fmt.Sprint("meshed=", meshed), func(t *testing.T) {
 			t.Parallel()
-			mpteCommand := ours(t, "./cmd/mpte")
+			mpteCommand := ours(t)
 			addrs := []netip.AddrPort{bgptest.FreeAddr(t, "127.0.0.201"), bgptest.FreeAddr(t, "127.0.0.202")}
 			var reflectors []process
 			for i, addr := range addrs {
