@@ -207,7 +207,7 @@ func (s *Server) Close() {
 		s.speaker.detach()
 	}
 	s.sink.muted.Store(true)
-	if err := s.sessions.sever(); err != nil {
+	if err := s.sessions.sever(s.addr); err != nil {
 		s.config.Log.WithError(err).Warn("neighbours may be sent withdrawals while BGP stops")
 	}
 	if err := s.host.StopBgp(context.Background(), &api.StopBgpRequest{AllowGracefulRestart: true}); err != nil {

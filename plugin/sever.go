@@ -7,7 +7,7 @@ import (
 	"github.com/osrg/gobgp/v4/pkg/apiutil"
 )
 
-// connection identifies a TCP connection of this process.
+// connection identifies a TCP connection of this process or, with no remote, a listener.
 type connection struct {
 	local, remote netip.AddrPort
 }
@@ -35,15 +35,24 @@ func (g *gracefulSessions) observe(p Peer, t apiutil.Transport) {
 
 // sever ends the sessions before StopBgp can. That removes neighbours one at a
 // time, and sends the rest a withdrawal for each route of those already gone.
-func (g *gracefulSessions) sever() error {
+//
+// It stops listening too, so that they do not come straight back: GoBGP v4.12.0
+// panics if it is taking up a connection when StopBgp clears its router ID.
+func (g *gracefulSessions) sever(listening netip.AddrPort) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if len(g.peers) == 0 {
-		return nil
-	}
 	connections := map[connection]bool{}
+	if listening.IsValid() {
+		connections[connection{local: listening}] = true
+	}
+	if listening.Addr().IsUnspecified() {
+		connections[connection{local: netip.AddrPortFrom(netip.IPv6Unspecified(), listening.Port())}] = true
+	}
 	for _, c := range g.peers {
 		connections[c] = true
+	}
+	if len(connections) == 0 {
+		return nil
 	}
 	return shutDown(connections)
 }

@@ -26,16 +26,22 @@ func shutDown(connections map[connection]bool) error {
 		if err != nil {
 			continue
 		}
-		if connections[connectionOf(held)] {
-			_ = syscall.Shutdown(held, syscall.SHUT_WR) // fails only if already closed
+		// Shutdown fails if the socket is already closed, and for a listener on macOS.
+		if c := connectionOf(held); connections[c] && c.remote.IsValid() {
+			_ = syscall.Shutdown(held, syscall.SHUT_WR)
+		} else if connections[c] {
+			_ = syscall.Shutdown(held, syscall.SHUT_RD)
 		}
 		_ = syscall.Close(held)
 	}
 	return nil
 }
 
-// connectionOf returns zero for anything but a connected IP socket.
+// connectionOf returns zero for anything but a TCP socket.
 func connectionOf(fd int) connection {
+	if kind, err := syscall.GetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_TYPE); err != nil || kind != syscall.SOCK_STREAM {
+		return connection{}
+	}
 	local, _ := syscall.Getsockname(fd)
 	remote, _ := syscall.Getpeername(fd)
 	return connection{local: addrPortOf(local), remote: addrPortOf(remote)}
