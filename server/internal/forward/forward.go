@@ -8,13 +8,14 @@ import (
 	"fmt"
 	"io"
 	"log"
-	"net"
 	"net/http"
+	"net/http/httptrace"
 	"net/http/httputil"
 	"net/url"
 	"path"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"connectrpc.com/connect"
@@ -76,15 +77,17 @@ func (f *Forwarder) forward(w http.ResponseWriter, r *http.Request, body []byte)
 			return false, nil
 		}
 		i := slices.IndexFunc(s.Members, func(m store.Member) bool { return m.ID == s.Leader && m.ID != s.Self && m.API != "" })
+		var connected atomic.Bool
 		if err = nil; i >= 0 && r.Header.Get(forwardedHeader) == "" {
-			if err = f.proxy(w, r, body, s.Members[i]); err == nil {
+			traced := httptrace.WithClientTrace(r.Context(), &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }})
+			if err = f.proxy(w, r.WithContext(traced), body, s.Members[i]); err == nil {
 				return true, nil
 			}
 		}
-		switch dial, ok := errors.AsType[*net.OpError](err); {
+		switch {
 		case onlyReads(r):
 			return false, nil
-		case err != nil && (!ok || dial.Op != "dial"):
+		case err != nil && connected.Load():
 			return false, fmt.Errorf("the leader %s did not answer, and may or may not have made the change: %w", s.Leader, err)
 		case time.Now().Before(deadline):
 		case err != nil:
