@@ -86,7 +86,7 @@ func (m *Machine) noteDownLists(g *group) {
 				now.lists++
 			}
 		}
-		if e.confirmed && now != e.outage {
+		if e.confirmed && e.advertised() && now != e.outage {
 			m.logEntry(EventRepairing, e, now.describe(len(e.Sent.Lists)))
 		}
 		if e.outage = now; now.lists == 0 {
