@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
@@ -60,7 +61,7 @@ var captures = map[string][]string{
 }
 
 func TestCaptures(t *testing.T) {
-	for _, path := range must(filepath.Glob(shareddata.Path(t, "data/captures") + "/*.hex")) {
+	for _, path := range must.Get(filepath.Glob(shareddata.Path(t, "data/captures") + "/*.hex")) {
 		name := strings.TrimSuffix(filepath.Base(path), ".hex")
 		if strings.HasPrefix(name, "feed-") {
 			continue // whole feeds are tested with the link-state database
@@ -152,11 +153,4 @@ func failure(err error) string {
 	return ""
 }
 
-func unhex(s string) []byte { return must(hex.DecodeString(strings.Join(strings.Fields(s), ""))) }
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
+func unhex(s string) []byte { return must.Get(hex.DecodeString(strings.Join(strings.Fields(s), ""))) }

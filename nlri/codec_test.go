@@ -11,6 +11,7 @@ import (
 
 	"github.com/osrg/gobgp/v4/pkg/packet/bgp"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
 
@@ -50,7 +51,7 @@ func sampleNode() []Route {
 }
 
 func TestPolicyBytes(t *testing.T) {
-	r := must(EncodePolicy(junction, origin))
+	r := must.Get(EncodePolicy(junction, origin))
 	equal(t, EncodeUpdate(r), unhex(`ffffffffffffffffffffffffffffffff 0084 02 0000 006d
 		800e16 0001 49 04 7f000001 00  60 00000007 00000064 00000000
 		400101 00  400200  400504 00000064
@@ -61,7 +62,7 @@ func TestPolicyBytes(t *testing.T) {
 	srv6 := junction
 	srv6.Endpoint, srv6.BSID = ip("::"), mpte.SID{Addr: ip("fc00::b")}
 	srv6.Lists = []mpte.WeightedList{{Weight: 1, SIDs: []mpte.SID{{Addr: ip("fc00::1")}}}}
-	r = must(EncodePolicy(srv6, origin))
+	r = must.Get(EncodePolicy(srv6, origin))
 	equal(t, r.Key, Key{SRPolicy6, string(unhex("c0 00000007 00000064 00000000000000000000000000000000"))})
 	equal(t, r.Attributes[1].Value, unhex(`000f 003c 0c06 0000 000000c8 1412 8000 fc00000000000000000000000000000b
 		80001d 00 0906 0000 00000001 0d12 0000 fc000000000000000000000000000001`))
@@ -80,13 +81,13 @@ func TestPolicyReceiverRules(t *testing.T) {
 		"000f 0000 000f 0000":                   ErrMalformed,
 		"0008 0000":                             ErrMalformed,
 	} {
-		r := must(EncodePolicy(junction, origin))
+		r := must.Get(EncodePolicy(junction, origin))
 		r.Attributes[1].Value = unhex(value)
 		if _, _, err := DecodePolicy(r, junction.Headend, origin); !errors.Is(err, want) {
 			t.Errorf("%s: got %v, want %v", value, err, want)
 		}
 	}
-	r := must(EncodePolicy(junction, origin))
+	r := must.Get(EncodePolicy(junction, origin))
 	r.Attributes = append(r.Attributes, Attribute{0xc0, attrCommunities, unhex("ffffff02")})
 	_, _, err := DecodePolicy(r, ip("10.0.0.9"), origin)
 	equal(t, err, ErrOtherHeadend)
@@ -114,18 +115,18 @@ func TestReport(t *testing.T) {
 	} {
 		want := report
 		edit(&want)
-		equal(t, must(DecodeReport(EncodeReport(want))), want)
+		equal(t, must.Get(DecodeReport(EncodeReport(want))), want)
 	}
 }
 
 func TestGoBGPRelaysOurRoutesUnchanged(t *testing.T) {
 	colored := EncodeUnicast(netip.MustParsePrefix("2001:db8::/33"), ip("::1"), SteeringColor{5, 1})
-	for _, r := range append(sampleNode(), must(EncodePolicy(junction, origin)), EncodeReport(report), colored,
+	for _, r := range append(sampleNode(), must.Get(EncodePolicy(junction, origin)), EncodeReport(report), colored,
 		Membership(65000, HeadendTarget(junction.Headend)), DefaultMembership()) {
 		sent := EncodeUpdate(r)
-		parsed := must(bgp.ParseBGPMessage(sent))
+		parsed := must.Get(bgp.ParseBGPMessage(sent))
 		parsed.Header.Len = 0
-		equal(t, must(DecodeUpdate(must(parsed.Serialize()))), must(DecodeUpdate(sent)))
+		equal(t, must.Get(DecodeUpdate(must.Get(parsed.Serialize()))), must.Get(DecodeUpdate(sent)))
 	}
 }
 

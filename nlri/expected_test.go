@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
@@ -76,13 +77,13 @@ func (j tree) sid() mpte.SID {
 }
 
 func decodeCapture(t *testing.T, name string) Update {
-	return must(DecodeUpdate(wholeUpdate(name, unhex(string(shareddata.Read(t, "data/captures/"+name+".hex"))))))
+	return must.Get(DecodeUpdate(wholeUpdate(name, unhex(string(shareddata.Read(t, "data/captures/"+name+".hex"))))))
 }
 
 // TestCapturesAgreeWithOtherDecoders compares every field that we keep with what
 // ExaBGP and GoBGP made of the same bytes.
 func TestCapturesAgreeWithOtherDecoders(t *testing.T) {
-	paths := must(filepath.Glob(shareddata.Path(t, "data/captures") + "/*.expected.json"))
+	paths := must.Get(filepath.Glob(shareddata.Path(t, "data/captures") + "/*.expected.json"))
 	equal(t, len(paths) > 0, true)
 	for _, path := range paths {
 		name := strings.TrimSuffix(filepath.Base(path), ".expected.json")
@@ -91,7 +92,7 @@ func TestCapturesAgreeWithOtherDecoders(t *testing.T) {
 			equal(t, json.Unmarshal(shareddata.Read(t, "data/captures/"+name+".expected.json"), &want.value), nil)
 			u := decodeCapture(t, name)
 			if withdrawn := want.at("withdrawn"); withdrawn.value != nil {
-				equal(t, must(DecodeReportKey(u.Withdrawn[0])), gobgpReport(withdrawn, tree{}).ReportKey)
+				equal(t, must.Get(DecodeReportKey(u.Withdrawn[0])), gobgpReport(withdrawn, tree{}).ReportKey)
 				return
 			}
 			r, key, update := u.Routes[0], want, want.at("neighbor", "message", "update")
@@ -103,9 +104,9 @@ func TestCapturesAgreeWithOtherDecoders(t *testing.T) {
 			}
 			switch {
 			case IsReport(r.Key):
-				equal(t, must(DecodeReport(r)), gobgpReport(want.at("nlri"), want.at("attribute")))
+				equal(t, must.Get(DecodeReport(r)), gobgpReport(want.at("nlri"), want.at("attribute")))
 			case r.Family == LinkState:
-				equal(t, must(DecodeAdvert(r)), exaAdvert(key, update.at("attribute", "bgp-ls")))
+				equal(t, must.Get(DecodeAdvert(r)), exaAdvert(key, update.at("attribute", "bgp-ls")))
 			default:
 				equal(t, addressedPolicy(r), exaPolicy(key, update.at("attribute", "tunnel-encap", "sr-policy")))
 			}

@@ -6,17 +6,18 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
 
 // seedUpdates returns UPDATEs of ours and, where they are at hand, the captures.
 func seedUpdates(f *testing.F) (updates [][]byte) {
-	for _, r := range append(sampleNode(), must(EncodePolicy(junction, origin)), EncodeReport(report)) {
+	for _, r := range append(sampleNode(), must.Get(EncodePolicy(junction, origin)), EncodeReport(report)) {
 		updates = append(updates, EncodeUpdate(r))
 	}
-	for _, path := range must(filepath.Glob(shareddata.ModuleRoot(f) + "/../shared/data/captures/[ls]*.hex")) {
-		updates = append(updates, wholeUpdate(filepath.Base(path), unhex(string(must(os.ReadFile(path))))))
+	for _, path := range must.Get(filepath.Glob(shareddata.ModuleRoot(f) + "/../shared/data/captures/[ls]*.hex")) {
+		updates = append(updates, wholeUpdate(filepath.Base(path), unhex(string(must.Get(os.ReadFile(path))))))
 	}
 	return updates
 }
@@ -38,7 +39,7 @@ func FuzzUpdate(f *testing.F) {
 // FuzzRoute checks that whatever is understood means the same once we have encoded it.
 func FuzzRoute(f *testing.F) {
 	for _, msg := range seedUpdates(f) {
-		for _, r := range must(DecodeUpdate(msg)).Routes {
+		for _, r := range must.Get(DecodeUpdate(msg)).Routes {
 			if attribute, _ := r.Attribute(attrLinkState); r.Family == LinkState {
 				f.Add(r.NLRI[1], []byte(r.NLRI[4:]), attribute)
 			} else if attribute, ok := r.Attribute(attrTunnelEncapsulation); ok {
@@ -54,18 +55,18 @@ func FuzzRoute(f *testing.F) {
 			policySurvives(t, attribute)
 		case IsReport(r.Key):
 			if first, err := DecodeReport(r); err == nil {
-				equal(t, must(DecodeReport(EncodeReport(first))), first)
+				equal(t, must.Get(DecodeReport(EncodeReport(first))), first)
 			}
 		default:
 			if first, err := DecodeAdvert(r); err == nil {
-				equal(t, must(DecodeAdvert(first.Route())).Route(), first.Route())
+				equal(t, must.Get(DecodeAdvert(first.Route())).Route(), first.Route())
 			}
 		}
 	})
 }
 
 func policySurvives(t *testing.T, subTLVs []byte) {
-	r := must(EncodePolicy(junction, origin))
+	r := must.Get(EncodePolicy(junction, origin))
 	r.Attributes[1].Value = appendTLV(nil, tunnelSRPolicy, subTLVs)
 	first, _, err := DecodePolicy(r, junction.Headend, mpte.Originator{})
 	if err != nil {

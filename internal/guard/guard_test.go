@@ -17,15 +17,9 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	"github.com/mpte-sr/gobgp-mpte/internal/guard/guardtest"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // port has a path for each role, which answers with the caller.
 type port struct {
@@ -38,7 +32,7 @@ func serve(t *testing.T, config guard.Config, prepare ...func(*guard.Server)) po
 	log, hook := test.NewNullLogger()
 	log.SetLevel(logrus.TraceLevel)
 	s, err := guard.Listen("127.0.0.1:0", config, log)
-	must(t, err)
+	must.Do(t, err)
 	for _, role := range []guard.Role{guard.Anyone, guard.ReadOnly, guard.ReadWrite} {
 		s.Handle("/"+string(role), role, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if _, err := io.Copy(io.Discard, r.Body); err != nil {
@@ -64,12 +58,12 @@ func serve(t *testing.T, config guard.Config, prepare ...func(*guard.Server)) po
 func (p port) call(ctx context.Context, as guard.Credentials, method string, path guard.Role, body io.Reader, headers ...string) (int, string) {
 	p.t.Helper()
 	client, err := as.Client()
-	must(p.t, err)
+	must.Do(p.t, err)
 	defer client.CloseIdleConnections()
 	url, err := as.URL(p.Addr().String())
-	must(p.t, err)
+	must.Do(p.t, err)
 	r, err := http.NewRequestWithContext(ctx, method, url+"/"+string(path), body)
-	must(p.t, err)
+	must.Do(p.t, err)
 	for _, header := range headers {
 		if name, value, _ := strings.Cut(header, ": "); name == "Host" {
 			r.Host = value
@@ -83,7 +77,7 @@ func (p port) call(ctx context.Context, as guard.Credentials, method string, pat
 	}
 	defer resp.Body.Close()
 	answer, err := io.ReadAll(resp.Body)
-	must(p.t, err)
+	must.Do(p.t, err)
 	return resp.StatusCode, string(answer)
 }
 
@@ -126,7 +120,7 @@ func TestEachUserReachesOnlyItsOwnPaths(t *testing.T) {
 		t.Error("the client trusted another authority's server")
 	}
 	site.Config.Users[2].Certificate = "someone else"
-	must(t, p.Reload(site.Config))
+	must.Do(t, p.Reload(site.Config))
 	if status, _ := p.post(unlisted, guard.ReadOnly); status != 401 {
 		t.Errorf("a certificate that names no user gave %d", status)
 	}
@@ -241,7 +235,7 @@ func TestReloadReplacesSecretsOrChangesNothing(t *testing.T) {
 	if status, _ := p.post(old.Writer, guard.ReadWrite); status != 200 {
 		t.Errorf("after a failed reload: %d", status)
 	}
-	must(t, p.Reload(next.Config))
+	must.Do(t, p.Reload(next.Config))
 	old.Writer.CA = next.Writer.CA
 	revoked, _ := p.post(old.Writer, guard.ReadOnly)
 	if issued, _ := p.post(next.Writer, guard.ReadWrite); revoked != 401 || issued != 200 {
@@ -252,7 +246,7 @@ func TestReloadReplacesSecretsOrChangesNothing(t *testing.T) {
 func TestBadConfigurationsAreRefused(t *testing.T) {
 	site := guardtest.New(t)
 	dir := filepath.Dir(site.Config.Cert)
-	must(t, os.WriteFile(filepath.Join(dir, "notepad.token"), []byte("\ufeff"+site.WriterToken+"\r\n"), 0o600))
+	must.Do(t, os.WriteFile(filepath.Join(dir, "notepad.token"), []byte("\ufeff"+site.WriterToken+"\r\n"), 0o600))
 	t.Setenv("SHORT", "secret")
 	t.Setenv("SPACED", "a secret with many words in it")
 	const tls, user = "cert: server.crt, key: server.key", "{name: a, role: read-only, token-file: writer.token}"
@@ -278,7 +272,7 @@ func TestBadConfigurationsAreRefused(t *testing.T) {
 		{"", "users: [" + user + ", {name: b, role: read-write, token-file: notepad.token}]", "the same token"},
 	} {
 		var config guard.Config
-		must(t, yamlfile.Decode("access.yaml", []byte("{"+c.access+"}"), &config))
+		must.Do(t, yamlfile.Decode("access.yaml", []byte("{"+c.access+"}"), &config))
 		config.ResolvePaths(dir)
 		if c.address == "" {
 			c.address = "localhost:1"
@@ -304,12 +298,12 @@ func TestAddressesOffLoopbackGetTLS(t *testing.T) {
 
 func TestAClientSendsNothingInClearOffLoopback(t *testing.T) {
 	client, err := guard.Credentials{}.Client()
-	must(t, err)
+	must.Do(t, err)
 	// With a context that has ended, nothing is dialled even if the check is broken.
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	r, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://192.0.2.1:1/", nil)
-	must(t, err)
+	must.Do(t, err)
 	if _, err := client.Transport.RoundTrip(r); !strings.Contains(fmt.Sprint(err), "loopback only") { //nolint:bodyclose // there is none
 		t.Errorf("got %v", err)
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/guard/guardtest"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server"
@@ -25,34 +26,27 @@ var update = flag.Bool("update", false, "write the ready labs again")
 // readySources gives the start of the paths of each ready lab's two input files.
 var readySources = map[string]string{"appendix-a": "../../examples/appendix-a.", "two-areas": "../labs/two-areas/", "redundant": "../labs/redundant/"}
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func readyLab(t *testing.T, name string) clab.Options {
 	network, err := files.LoadNetwork(readySources[name] + "network.yaml")
-	must(t, err)
+	must.Do(t, err)
 	tunnels, err := files.LoadTunnels(readySources[name] + "tunnels.yaml")
-	must(t, err)
+	must.Do(t, err)
 	return clab.Options{Name: name, Network: network, Tunnels: tunnels.List, Redundant: name == "redundant"}
 }
 
 func parse(t *testing.T, network string) *mpte.Topology {
 	topology, err := files.ParseNetwork("network.yaml", []byte(network))
-	must(t, err)
+	must.Do(t, err)
 	return topology
 }
 
 func TestReadyLabsAreCurrent(t *testing.T) {
 	for name := range readySources {
 		lab, err := clab.New(readyLab(t, name))
-		must(t, err)
+		must.Do(t, err)
 		dir := filepath.Join("../labs", name)
 		if *update {
-			must(t, lab.Write(dir))
+			must.Do(t, lab.Write(dir))
 		}
 		for file, want := range lab.Files() {
 			if got, _ := os.ReadFile(filepath.Join(dir, file)); !bytes.Equal(got, want) {
@@ -78,7 +72,7 @@ func variants(t *testing.T) map[string]*clab.Lab {
 		"udp": readyLab(t, "two-areas"), "kernel": kernel, "awkward": {Name: "$x y", Network: parse(t, awkwardNames)},
 	} {
 		lab, err := clab.New(options)
-		must(t, err)
+		must.Do(t, err)
 		labs[name] = lab
 	}
 	return labs
@@ -91,34 +85,34 @@ func useSecrets(t *testing.T, lab *clab.Lab, dir string) {
 		clab.SecretsDir+"/cert.pem", secrets.Config.Cert, clab.SecretsDir+"/key.pem", secrets.Config.Key,
 		clab.SecretsDir+"/token", secrets.Config.Users[0].TokenFile)
 	for name, data := range lab.Files() {
-		must(t, os.WriteFile(filepath.Join(dir, name), []byte(replacer.Replace(string(data))), 0o644))
+		must.Do(t, os.WriteFile(filepath.Join(dir, name), []byte(replacer.Replace(string(data))), 0o644))
 	}
 }
 
 func TestEveryRoleLoadsItsFile(t *testing.T) {
 	for name, lab := range variants(t) {
 		dir := t.TempDir()
-		must(t, lab.Write(dir))
+		must.Do(t, lab.Write(dir))
 		useSecrets(t, lab, dir)
 		path := func(c *clab.Container) string { return filepath.Join(dir, "config", c.Name+".yaml") }
 		for _, c := range lab.Reflectors {
 			_, err := server.LoadReflectorConfig(path(c))
-			must(t, err)
+			must.Do(t, err)
 		}
 		for _, c := range lab.Controllers {
 			_, err := server.LoadControllerConfig(path(c))
-			must(t, err)
+			must.Do(t, err)
 		}
 		for _, r := range lab.Routers {
 			config, err := server.LoadAgentConfig(path(&r.Container))
-			must(t, err)
+			must.Do(t, err)
 			if mpte.NodeID(config.Node) != r.Node.Name || len(config.Neighbors) != len(lab.Reflectors) {
 				t.Errorf("%s: the agent of %q is %q, with neighbours %v", name, r.Node.Name, config.Node, config.Neighbors)
 			}
 		}
 	}
 	_, err := server.LoadControllerConfig("../labs/vendor/config/controller.yaml")
-	must(t, err)
+	must.Do(t, err)
 }
 
 func TestNamesStayOutOfTheTopologyFile(t *testing.T) {
@@ -140,18 +134,18 @@ func TestNamesStayOutOfTheTopologyFile(t *testing.T) {
 
 func TestSchema(t *testing.T) {
 	schema, err := gojsonschema.NewSchema(gojsonschema.NewBytesLoader(shareddata.Read(t, "data/clab.schema.json")))
-	must(t, err)
+	must.Do(t, err)
 	vendor, err := os.ReadFile("../labs/vendor/vendor.clab.yml")
-	must(t, err)
+	must.Do(t, err)
 	topologies := map[string][]byte{"vendor": vendor, "misspelt": bytes.Replace(vendor, []byte("binds:"), []byte("bind:"), 1)}
 	for name, lab := range variants(t) {
 		topologies[name] = lab.Files()[lab.TopologyFile()]
 	}
 	for name, topology := range topologies {
 		document, err := yaml.YAMLToJSON(topology)
-		must(t, err)
+		must.Do(t, err)
 		result, err := schema.Validate(gojsonschema.NewBytesLoader(document))
-		must(t, err)
+		must.Do(t, err)
 		if result.Valid() != (name != "misspelt") {
 			t.Errorf("%s: %v", name, result.Errors())
 		}
@@ -176,9 +170,9 @@ func TestRefusals(t *testing.T) {
 
 func TestWriteKeepsOtherFiles(t *testing.T) {
 	lab, dir := variants(t)["udp"], t.TempDir()
-	must(t, lab.Write(dir))
-	must(t, lab.Write(dir))
-	must(t, os.WriteFile(filepath.Join(dir, lab.TopologyFile()), []byte("name: mine\n"), 0o644))
+	must.Do(t, lab.Write(dir))
+	must.Do(t, lab.Write(dir))
+	must.Do(t, os.WriteFile(filepath.Join(dir, lab.TopologyFile()), []byte("name: mine\n"), 0o644))
 	if err := lab.Write(dir); err == nil {
 		t.Error("a file that mpte clab did not write was replaced")
 	}

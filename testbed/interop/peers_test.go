@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/bgptest"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
@@ -24,7 +25,7 @@ var linkState = bgptest.Open{Families: []nlri.Family{nlri.LinkState}, Graceful: 
 // exampleGobgpdFile returns the shipped gobgpd file, moved to a free port.
 func exampleGobgpdFile(t *testing.T) (text string, addr netip.AddrPort) {
 	data, err := os.ReadFile(filepath.Join(shareddata.ModuleRoot(t), "examples", "gobgpd.toml"))
-	must(t, err)
+	must.Do(t, err)
 	addr = bgptest.FreeAddr(t, "127.0.0.1")
 	return strings.Replace(string(data), "1790", fmt.Sprint(addr.Port()), 1), addr
 }
@@ -51,13 +52,13 @@ func TestGobgpdFileAndStockCLI(t *testing.T) {
 	awaitOutput(t, "192.168.0.7", cli, "-p", port, "global", "rib", "-a", "ls")
 
 	write(t, filepath.Join(dir, "gobgpd.toml"), text+"[[neighbors]]\nconfig = {neighbor-address = \"127.0.0.3\", peer-as = 65000}\ntransport.config = {passive-mode = true}\n")
-	must(t, controller.Process.Signal(syscall.SIGHUP))
+	must.Do(t, controller.Process.Signal(syscall.SIGHUP))
 	bgptest.Dial(t, "127.0.0.3", bgp, bgptest.Open{Families: []nlri.Family{nlri.IPv4Unicast}})
 	if peer.State().Closed {
 		t.Error("the reload reset an unchanged neighbour")
 	}
-	must(t, controller.Process.Signal(syscall.SIGTERM))
-	must(t, controller.Wait())
+	must.Do(t, controller.Process.Signal(syscall.SIGTERM))
+	must.Do(t, controller.Wait())
 	if peer.Await(t, "the close", func(s bgptest.State) bool { return s.Closed }).Notified {
 		t.Error("the stop sent a NOTIFICATION, which ends graceful restart")
 	}
@@ -79,10 +80,10 @@ func TestBadReloadChangesNothing(t *testing.T) {
 	controller := launch(t, nil, ours(t), "controller", "--config", config)
 	peer := learnsFeed(t, bgp, api)
 	write(t, config, text+"  - {addr: 127.0.0.3}\n")
-	must(t, controller.Process.Signal(syscall.SIGHUP))
+	must.Do(t, controller.Process.Signal(syscall.SIGHUP))
 	controller.awaitLog(t, "controller.yaml:7")
 	write(t, config, text+"  - {address: 127.0.0.3, passive: true}\n")
-	must(t, controller.Process.Signal(syscall.SIGHUP))
+	must.Do(t, controller.Process.Signal(syscall.SIGHUP))
 	bgptest.Dial(t, "127.0.0.3", bgp, linkState)
 	if peer.State().Closed {
 		t.Error("a reload reset an unchanged neighbour")
@@ -98,7 +99,7 @@ func TestExaBGP(t *testing.T) {
 		}
 	}
 	me, err := user.Current()
-	must(t, err)
+	must.Do(t, err)
 	dir, rr := t.TempDir(), bgptest.FreeAddr(t, "127.0.0.1")
 	launch(t, nil, ours(t), "reflector", "--config", write(t, filepath.Join(dir, "rr.yaml"), fmt.Sprintf(`
 asn: 65000
@@ -163,8 +164,8 @@ func TestEmbeddingExamples(t *testing.T) {
 					t.Errorf("the policy is %s, not the capture's Adj-SID", got)
 				}
 			}
-			must(t, host.Process.Signal(os.Interrupt))
-			must(t, host.Wait())
+			must.Do(t, host.Process.Signal(os.Interrupt))
+			must.Do(t, host.Wait())
 		})
 	}
 }
@@ -172,7 +173,7 @@ func TestEmbeddingExamples(t *testing.T) {
 // buildOutside builds an example in a module of its own, where no internal package is in reach.
 func buildOutside(t *testing.T, example string) string {
 	root, dir := shareddata.ModuleRoot(t), t.TempDir()
-	must(t, os.CopyFS(dir, os.DirFS(filepath.Join(root, "examples", example))))
+	must.Do(t, os.CopyFS(dir, os.DirFS(filepath.Join(root, "examples", example))))
 	for _, args := range [][]string{{"mod", "init", "example.org/host"}, {"work", "init", ".", root}, {"build", "-ldflags=-s -w", "-o", "host", "."}} {
 		cmd := exec.Command("go", args...)
 		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOFLAGS=")

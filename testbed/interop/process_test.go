@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/bgptest"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 )
 
@@ -27,13 +28,6 @@ func TestMain(m *testing.M) {
 	}
 	defer os.RemoveAll(binaries)
 	m.Run()
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 // install builds a command once, and returns its path.
@@ -63,7 +57,7 @@ func stock(t *testing.T, major, command string) string {
 }
 
 func write(t *testing.T, path, text string) string {
-	must(t, os.WriteFile(path, []byte(text), 0o600))
+	must.Do(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }
 
@@ -76,11 +70,11 @@ type process struct {
 func launch(t *testing.T, env []string, program string, args ...string) process {
 	dir := t.TempDir()
 	log, err := os.Create(filepath.Join(dir, "log"))
-	must(t, err)
+	must.Do(t, err)
 	defer log.Close()
 	p := process{exec.Command(program, args...), log.Name()}
 	p.Dir, p.Env, p.Stdout, p.Stderr = dir, append(os.Environ(), env...), log, log
-	must(t, p.Start())
+	must.Do(t, p.Start())
 	t.Cleanup(func() {
 		p.kill()
 		if t.Failed() {

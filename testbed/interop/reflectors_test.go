@@ -15,6 +15,7 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/internal/bgptest"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/server"
 	"github.com/mpte-sr/gobgp-mpte/testbed/lab"
 )
@@ -74,12 +75,12 @@ type running struct {
 func (d deployment) start(t *testing.T) running {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	network, err := files.ParseNetwork("diamond.yaml", fmt.Appendf(nil, diamond, d.confirm))
-	must(t, err)
+	must.Do(t, err)
 	c := server.DefaultControllerConfig()
 	c.ASN, c.RouterID, c.Listen = lab.ASN, netip.MustParseAddr("192.0.2.100"), "127.0.0.100:0"
 	c.API, c.State, c.Rollout = "", server.MemoryState, lab.Rollout()
 	c.Overlay, err = files.ParseOverlay("overlay.yaml", fmt.Appendf(nil, "defaults: {confirm: %s, %s}", d.confirm, d.lost))
-	must(t, err)
+	must.Do(t, err)
 	for _, r := range d.reflectors {
 		c.Neighbors = append(c.Neighbors, server.Neighbor{Address: r.Addr(), Port: r.Port(), LocalAddress: netip.MustParseAddr("127.0.0.100")})
 	}
@@ -88,12 +89,12 @@ func (d deployment) start(t *testing.T) running {
 	}
 	log, _ := test.NewNullLogger()
 	controller, err := server.NewController(c, log)
-	must(t, err)
+	must.Do(t, err)
 	stopped := make(chan error)
 	go func() { stopped <- controller.Run(ctx) }()
 	t.Cleanup(func() {
 		cancel()
-		must(t, <-stopped)
+		must.Do(t, <-stopped)
 	})
 	l, err := lab.Start(ctx, lab.Options{Network: network, Reflectors: d.reflectors, TuneAgent: func(a *server.AgentConfig) {
 		for i := range a.Neighbors {
@@ -105,21 +106,21 @@ func (d deployment) start(t *testing.T) running {
 			})
 		}
 	}})
-	must(t, err)
+	must.Do(t, err)
 	t.Cleanup(l.Close)
 	l.Controller = controller
-	must(t, l.AwaitTopology(ctx))
+	must.Do(t, l.AwaitTopology(ctx))
 	return running{l, t, ctx}
 }
 
 // install applies the tunnel, and checks its state and that it carries packets.
 func (r running) install(text, state string) {
 	tunnels, err := files.ParseTunnels("tunnels.yaml", []byte(text))
-	must(r.t, err)
-	must(r.t, r.Controller.Apply(r.ctx, tunnels.List...))
-	must(r.t, r.Controller.Wait(r.ctx, "t"))
+	must.Do(r.t, err)
+	must.Do(r.t, r.Controller.Apply(r.ctx, tunnels.List...))
+	must.Do(r.t, r.Controller.Wait(r.ctx, "t"))
 	status, err := r.Await(r.ctx, "t", lab.AtRest)
-	must(r.t, err)
+	must.Do(r.t, err)
 	if got := fmt.Sprint(status.State); got != state {
 		r.t.Errorf("the tunnel is %s, want %s", got, state)
 	}
@@ -128,14 +129,14 @@ func (r running) install(text, state string) {
 
 func (r running) carries() {
 	result, err := r.Traffic(r.ctx, lab.Traffic{Tunnel: "t", Duration: 500 * time.Millisecond, Rate: 400, Flows: 100})
-	must(r.t, err)
+	must.Do(r.t, err)
 	if result.Sent == 0 || result.Received != result.Sent {
 		r.t.Errorf("%d of %d packets arrived", result.Received, result.Sent)
 	}
 }
 
 func (r running) remove() {
-	must(r.t, r.Controller.Delete(r.ctx, "t"))
+	must.Do(r.t, r.Controller.Delete(r.ctx, "t"))
 	bgptest.Eventually(r.t, "the agents to hold nothing", func() bool {
 		routes, policies := r.Held()
 		return routes+policies == 0

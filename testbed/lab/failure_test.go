@@ -12,6 +12,7 @@ import (
 	"connectrpc.com/connect"
 	"github.com/sirupsen/logrus"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
@@ -35,11 +36,11 @@ func TestFailuresAreRoutedAroundAndHeal(t *testing.T) {
 			b := start(t, lab.Options{Network: appendixA(t)})
 			set := func(state lab.LinkState) {
 				if failed.Node != "" {
-					must(t, b.client().SetNode(b.ctx, mpte.NodeRef(failed.Node), state == lab.LinkUp))
+					must.Do(t, b.client().SetNode(b.ctx, mpte.NodeRef(failed.Node), state == lab.LinkUp))
 				} else {
-					must(t, b.client().SetLink(b.ctx, failed.Link, state))
+					must.Do(t, b.client().SetLink(b.ctx, failed.Link, state))
 				}
-				must(t, b.AwaitTopology(b.ctx))
+				must.Do(t, b.AwaitTopology(b.ctx))
 				b.awaitUse("wide", failed, state == lab.LinkUp)
 			}
 			crossed := func() (packets int) {
@@ -72,13 +73,13 @@ func TestDrainLosesNothing(t *testing.T) {
 	b.lossless("wide", func() {
 		for name, e := range map[string]mpte.Element{"F-H": {Link: "F-H"}, "C": {Node: "C"}} {
 			_, err := api.Drain(b.ctx, &pb.DrainRequest{Name: name})
-			must(t, err)
+			must.Do(t, err)
 			b.awaitUse("wide", e, false)
 			if r := b.asPlanned("wide"); e.Link != "" && r.Between("F", "H") > 0 || e.Node != "" && r.Between("A", "C") > 0 {
 				t.Errorf("%v still carries packets: %+v", e, r.Links)
 			}
 			_, err = api.Undrain(b.ctx, &pb.UndrainRequest{Name: name})
-			must(t, err)
+			must.Do(t, err)
 			b.awaitUse("wide", e, true)
 		}
 	})
@@ -90,7 +91,7 @@ func TestTrafficCountsWhatABlackHoleTakes(t *testing.T) {
 	b.apply(asDrawn(t))
 	s := b.stream("as-drawn", 100_000, 5000)
 	before := b.Send(b.ctx, s)
-	must(t, b.SetLink("H-F", lab.LinkBlackhole))
+	must.Do(t, b.SetLink("H-F", lab.LinkBlackhole))
 	r := b.Send(b.ctx, s)
 	if r.Lost == 0 || r.Lost > before.Between("F", "H") || r.Between("F", "H") > 0 || r.Drops[0].Link != "F-H" {
 		t.Errorf("F-H had %d packets, and then: %+v", before.Between("F", "H"), r)
@@ -100,7 +101,7 @@ func TestTrafficCountsWhatABlackHoleTakes(t *testing.T) {
 func TestControlsRefuseBadInput(t *testing.T) {
 	t.Parallel()
 	b := start(t, lab.Options{Network: appendixA(t), Tunnels: parseTunnels(t, wide)})
-	must(t, b.Controller.Wait(b.ctx, "wide"))
+	must.Do(t, b.Controller.Wait(b.ctx, "wide"))
 	c := b.client()
 	traffic := func(name mpte.TunnelName, d time.Duration, rate, flows int) error {
 		r, err := c.Traffic(b.ctx, lab.Traffic{Tunnel: name, Duration: d, Rate: rate, Flows: flows})
@@ -122,7 +123,7 @@ func TestControlsRefuseBadInput(t *testing.T) {
 			t.Errorf("got %v, want a refusal about %q", err, want)
 		}
 	}
-	must(t, traffic("wide", 70*time.Millisecond, 1000, 10))
+	must.Do(t, traffic("wide", 70*time.Millisecond, 1000, 10))
 }
 
 // background runs a role until the returned function, or the end of the test, stops it.
@@ -146,7 +147,7 @@ func TestAgentsForwardWhileBGPIsDown(t *testing.T) {
 			ASN: lab.ASN, RouterID: netip.MustParseAddr("192.0.2.1"), Listen: listen,
 			Neighbors: []server.Neighbor{{Range: netip.MustParsePrefix("127.0.0.0/8"), Reports: true}},
 		}}, quiet())
-		must(t, err)
+		must.Do(t, err)
 		return r.BGPAddr(), background(t, r.Run)
 	}
 	address, stopReflector := reflect("127.0.0.254:0")
@@ -160,9 +161,9 @@ func TestAgentsForwardWhileBGPIsDown(t *testing.T) {
 	config.API, config.State, config.Rollout = "127.0.0.1:0", "memory", lab.Rollout()
 	var err error
 	b.Controller, err = server.NewController(config, quiet())
-	must(t, err)
+	must.Do(t, err)
 	background(t, b.Controller.Run)
-	must(t, b.AwaitTopology(b.ctx))
+	must.Do(t, b.AwaitTopology(b.ctx))
 	tunnel := asDrawn(t)
 	b.apply(tunnel)
 
@@ -183,7 +184,7 @@ func TestAgentsForwardWhileBGPIsDown(t *testing.T) {
 
 	s := b.stream("as-drawn", 100_000, 5000)
 	stopReflector()
-	must(t, b.SetLink("C-F", lab.LinkDown))
+	must.Do(t, b.SetLink("C-F", lab.LinkDown))
 	if r := b.Send(b.ctx, s); r.Received != 5000 || r.Between("C", "F") > 0 {
 		t.Errorf("with no reflector, C should repair a cut by itself: %+v", r)
 	}

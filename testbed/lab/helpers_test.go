@@ -11,6 +11,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	"github.com/mpte-sr/gobgp-mpte/testbed/lab"
@@ -34,28 +35,21 @@ type bench struct {
 func example(t testing.TB, name string) string {
 	t.Helper()
 	data, err := os.ReadFile(filepath.Join("..", "..", "examples", name))
-	must(t, err)
+	must.Do(t, err)
 	return string(data)
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func parseNetwork(t testing.TB, text string) *mpte.Topology {
 	t.Helper()
 	network, err := files.ParseNetwork("network.yaml", []byte(text))
-	must(t, err)
+	must.Do(t, err)
 	return network
 }
 
 func parseTunnels(t testing.TB, text string) []mpte.Tunnel {
 	t.Helper()
 	tunnels, err := files.ParseTunnels("tunnels.yaml", []byte(text))
-	must(t, err)
+	must.Do(t, err)
 	return tunnels.List
 }
 
@@ -73,12 +67,12 @@ func start(t testing.TB, options lab.Options) *bench {
 	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	t.Cleanup(cancel)
 	l, err := lab.Start(ctx, options)
-	must(t, err)
+	must.Do(t, err)
 	t.Cleanup(l.Close)
 	b := &bench{Lab: l, t: t, network: options.Network, ctx: ctx}
 	if l.Reflector != nil {
 		_, b.idleRoutes, err = l.Reflected(ctx)
-		must(t, err)
+		must.Do(t, err)
 	}
 	return b
 }
@@ -88,9 +82,9 @@ const timeout = 3 * time.Minute
 // apply returns the status of the last tunnel, once all are at rest.
 func (b *bench) apply(tunnels ...mpte.Tunnel) (status rollout.Status) {
 	b.t.Helper()
-	must(b.t, b.Controller.Apply(b.ctx, tunnels...))
+	must.Do(b.t, b.Controller.Apply(b.ctx, tunnels...))
 	for _, t := range tunnels {
-		must(b.t, b.Controller.Wait(b.ctx, t.Name))
+		must.Do(b.t, b.Controller.Wait(b.ctx, t.Name))
 		status = b.await(t.Name, func(rollout.Status) bool { return true })
 	}
 	return status
@@ -100,7 +94,7 @@ func (b *bench) apply(tunnels ...mpte.Tunnel) (status rollout.Status) {
 func (b *bench) await(name mpte.TunnelName, met func(rollout.Status) bool) rollout.Status {
 	b.t.Helper()
 	status, err := b.Await(b.ctx, name, func(s rollout.Status) bool { return lab.AtRest(s) && met(s) })
-	must(b.t, err)
+	must.Do(b.t, err)
 	return status
 }
 
@@ -122,7 +116,7 @@ func (b *bench) until(what string, met func() bool) {
 func (b *bench) stream(name mpte.TunnelName, rate, packets int) lab.Stream {
 	b.t.Helper()
 	s, err := b.StreamOf(b.ctx, name)
-	must(b.t, err)
+	must.Do(b.t, err)
 	s.Rate, s.Flows, s.Packets = rate, 5000, packets
 	return s
 }
@@ -161,7 +155,7 @@ func (b *bench) removeAll(names ...mpte.TunnelName) {
 		b.t.Errorf("before deletion the agents hold %d routes and %d policies", routes, policies)
 	}
 	for _, name := range names {
-		must(b.t, b.Remove(b.ctx, name))
+		must.Do(b.t, b.Remove(b.ctx, name))
 	}
 	b.until("empty tables", func() bool {
 		_, reflected, err := b.Reflected(b.ctx)

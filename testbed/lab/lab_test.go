@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
@@ -99,7 +100,7 @@ func TestMakeBeforeBreakLosesNothing(t *testing.T) {
 func TestGEANTWithASlack(t *testing.T) {
 	t.Parallel()
 	network, err := files.LoadNetwork(shareddata.Path(t, "data/topologies/repetita/zoo/Geant2012.graph"))
-	must(t, err)
+	must.Do(t, err)
 	b := start(t, lab.Options{Network: network})
 	nodes := network.Nodes()
 	tunnel := mpte.Tunnel{Name: "across", Color: 1, Ingresses: []mpte.NodeRef{mpte.NodeRef(nodes[0].Name)}, Egresses: []mpte.NodeRef{mpte.NodeRef(nodes[7].Name)}}

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/server"
 	"github.com/mpte-sr/gobgp-mpte/testbed/lab"
 )
@@ -41,7 +42,7 @@ func TestNoFalseAlarmUnderLoad(t *testing.T) {
 	for range spinners {
 		spinner := exec.CommandContext(ctx, os.Args[0], "-test.run=^TestSpin$")
 		spinner.Env = append(os.Environ(), spinFor+"="+loadTime.String())
-		must(t, spinner.Start())
+		must.Do(t, spinner.Start())
 		defer func() { cancel(); _ = spinner.Wait() }()
 	}
 	r := b.Send(ctx, s)

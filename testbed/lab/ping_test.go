@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/guard/guardtest"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
@@ -29,7 +30,7 @@ func (b *bench) trace(name mpte.TunnelName) (resp *pb.PingResponse, unwell []str
 	api := mptev1connect.NewPingServiceClient(client, "http://"+b.Controller.APIAddr().String())
 	sampling := &pb.Sampling{Count: 20, Interval: durationpb.New(1e6), Timeout: durationpb.New(2e9), Trace: true}
 	resp, err := api.Ping(b.ctx, &pb.PingRequest{Name: string(name), Sampling: sampling})
-	must(b.t, err)
+	must.Do(b.t, err)
 	for _, l := range resp.GetLists() {
 		if l.GetState() != "ok" {
 			unwell = append(unwell, fmt.Sprintf("%s %s: %s", l.GetLinks(), l.GetState(), traced(l)))
@@ -73,7 +74,7 @@ func TestPingNamesExactlyTheBrokenList(t *testing.T) {
 				t.Fatalf("of %d lists, %d were probed, and these are unwell: %q", lists, len(resp.GetLists()), unwell)
 			}
 
-			must(t, b.SetLink(link, lab.LinkBlackhole))
+			must.Do(t, b.SetLink(link, lab.LinkBlackhole))
 			resp, unwell = b.trace(status.Tunnel.Name)
 			named := slices.EqualFunc(unwell, crossing, strings.HasPrefix)
 			if !named || want != "" && unwell[0] != want || !slices.Equal(resp.GetSuspects(), []string{string(link)}) {
@@ -89,7 +90,7 @@ func TestPingFindsOneBadWayOfANodeSID(t *testing.T) {
 nodes: [{name: A}, {name: B, capable: false}, {name: C}, {name: D}, {name: E}]
 links: [{from: A, to: B}, {from: B, to: C}, {from: B, to: D}, {from: C, to: E}, {from: D, to: E}]`)})
 	b.apply(mpte.Tunnel{Name: "t", Color: 1, Ingresses: []mpte.NodeRef{"A"}, Egresses: []mpte.NodeRef{"E"}})
-	must(t, b.SetLink("D-E", lab.LinkBlackhole))
+	must.Do(t, b.SetLink("D-E", lab.LinkBlackhole))
 	resp, unwell := b.trace("t")
 	if diff := cmp.Diff([]string{"[A-B B-C B-D C-E D-E] lossy: A B D *", "D-E"}, append(unwell, resp.GetSuspects()...)); diff != "" {
 		t.Error(diff)
@@ -105,7 +106,7 @@ links: [{from: A, to: B}, {from: B, to: D}, {from: B, to: C}, {from: C, to: D}]`
 tunnels:
   - {name: core, color: 1, ingresses: [B], egresses: [D], protect: link}
   - {name: edge, color: 2, ingresses: [A], egresses: [D], via: [core]}`)...)
-	must(t, b.SetLink("C-D", lab.LinkBlackhole))
+	must.Do(t, b.SetLink("C-D", lab.LinkBlackhole))
 	resp, unwell := b.trace("edge")
 	if last := resp.GetLists()[len(resp.GetLists())-1]; !slices.Equal(unwell, []string{"[B-C C-D] broken: B C *"}) || !last.GetBackup() || last.GetTunnel() != "core" {
 		t.Errorf("got %v", resp)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	"github.com/mpte-sr/gobgp-mpte/server"
@@ -77,7 +78,7 @@ func TestASilentFailureClimbsWithNoController(t *testing.T) {
 	b, s := startDeep(t)
 	before := b.firstHops(s)
 	stop := b.Begin(b.ctx, s)
-	must(t, b.SetLink(deepLink, lab.LinkBlackhole))
+	must.Do(t, b.SetLink(deepLink, lab.LinkBlackhole))
 	b.awaitFailed("J1", "J2", "J3", "S")
 	if r := stop(); slices.ContainsFunc(r.Drops, func(d lab.Drop) bool { return d.Link != deepLink }) {
 		t.Errorf("packets were lost elsewhere: %+v", r.Drops)
@@ -89,7 +90,7 @@ func TestASilentFailureClimbsWithNoController(t *testing.T) {
 	}
 
 	stop = b.Begin(b.ctx, s)
-	must(t, b.SetLink(deepLink, lab.LinkUp))
+	must.Do(t, b.SetLink(deepLink, lab.LinkUp))
 	b.awaitFailed()
 	if r, after := stop(), b.firstHops(s); r.Lost > 0 || !slices.Equal(after, before) || !slices.Contains(after, "J1") {
 		t.Errorf("after it healed, %d were lost and flows go to %v, not %v", r.Lost, after, before)
@@ -99,7 +100,7 @@ func TestASilentFailureClimbsWithNoController(t *testing.T) {
 func TestCarrierLossClimbsToo(t *testing.T) {
 	t.Parallel()
 	b, s := startDeep(t)
-	must(t, b.SetLink(deepLink, lab.LinkDown))
+	must.Do(t, b.SetLink(deepLink, lab.LinkDown))
 	b.awaitFailed("J1", "J2", "J3", "S")
 	b.firstHops(s)
 }
@@ -108,7 +109,7 @@ func TestCarrierLossClimbsToo(t *testing.T) {
 func TestAFaultOnTheWayBackIsNotBlamedOnAList(t *testing.T) {
 	t.Parallel()
 	b := start(t, lab.Options{Network: parseNetwork(t, "{nodes: [{name: S}, {name: K}, {name: T}], links: [{from: S, to: K}, {from: K, to: T}, {from: S, to: T}]}")})
-	must(t, b.SetLink("S-T", lab.LinkBlackhole))
+	must.Do(t, b.SetLink("S-T", lab.LinkBlackhole))
 	b.apply(parseTunnels(t, "tunnels: [{name: round, color: 1, ingresses: [S], egresses: [T], dag: {S: {K: 1}, K: {T: 1}}}]")...)
 	b.until("20 answers", func() bool { return b.NodeStatus("S").Sessions[0].Received >= 20 })
 	if s := b.NodeStatus("S").Sessions; len(s) != 1 || s[0].To != "T" || s[0].Failures > 0 {
@@ -139,14 +140,14 @@ func TestTheControllerRoutesAroundABlackHoleAndReturns(t *testing.T) {
 			t.Parallel()
 			b := start(t, lab.Options{Network: appendixA(t)})
 			b.apply(parseTunnels(t, wide)...)
-			must(t, b.SetLink(link, lab.LinkBlackhole))
+			must.Do(t, b.SetLink(link, lab.LinkBlackhole))
 			status := b.await("wide", func(s rollout.Status) bool { return !lab.Uses(s, mpte.Element{Link: link}) })
 			if status.State != rollout.StateDegraded || !strings.Contains(fmt.Sprint(status.Waiting), string(link)) {
 				t.Errorf("the tunnel is %s, and awaits %q", status.State, status.Waiting)
 			}
 			b.asPlanned("wide")
 			b.lossless("wide", func() {
-				must(t, b.SetLink(link, lab.LinkUp))
+				must.Do(t, b.SetLink(link, lab.LinkUp))
 				b.await("wide", func(s rollout.Status) bool {
 					return lab.Uses(s, mpte.Element{Link: link}) && s.State == rollout.StateUp
 				})
@@ -189,7 +190,7 @@ links: [{from: A, to: B}, {from: B, to: C}, {from: C, to: H}, {from: H, to: Z}, 
 // repairs breaks a link until s arrives whole. Only a black hole may take packets meanwhile.
 func (b *bench) repairs(s lab.Stream, link mpte.LinkName, state lab.LinkState) {
 	b.t.Helper()
-	must(b.t, b.SetLink(link, state))
+	must.Do(b.t, b.SetLink(link, state))
 	b.until("a repair of "+string(link), func() bool {
 		r := b.Send(b.ctx, s)
 		if slices.ContainsFunc(r.Drops, func(d lab.Drop) bool { return d.Link != link || state == lab.LinkDown }) {
@@ -197,7 +198,7 @@ func (b *bench) repairs(s lab.Stream, link mpte.LinkName, state lab.LinkState) {
 		}
 		return r.Lost == 0
 	})
-	must(b.t, b.SetLink(link, lab.LinkUp))
+	must.Do(b.t, b.SetLink(link, lab.LinkUp))
 	b.awaitFailed()
 }
 

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/testbed/lab"
 )
@@ -33,7 +34,7 @@ func BenchmarkRepair(b *testing.B) {
 				l, s := startDeep(b)
 				stop := l.Begin(l.ctx, s)
 				time.Sleep(100*time.Millisecond + rand.N(lab.SBFD().Interval)) // anywhere between two probes
-				must(b, l.SetLink(c.link, c.state))
+				must.Do(b, l.SetLink(c.link, c.state))
 				l.awaitFailed(c.failed...)
 				r := stop()
 				l.Close()

@@ -23,6 +23,7 @@ import (
 	"github.com/sirupsen/logrus/hooks/test"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server"
 	"github.com/mpte-sr/gobgp-mpte/testbed/lab"
@@ -32,10 +33,10 @@ const anyPort = "127.0.0.1:0"
 
 func get(t *testing.T, address netip.AddrPort, path string) (int, string) {
 	resp, err := http.Get("http://" + address.String() + path)
-	must(t, err)
+	must.Do(t, err)
 	defer resp.Body.Close()
 	body, err := io.ReadAll(resp.Body)
-	must(t, err)
+	must.Do(t, err)
 	return resp.StatusCode, string(body)
 }
 
@@ -55,7 +56,7 @@ func (s scrape) add(t *testing.T, address netip.AddrPort) {
 	}
 	parser := expfmt.NewTextParser(model.LegacyValidation)
 	families, err := parser.TextToMetricFamilies(strings.NewReader(text))
-	must(t, err)
+	must.Do(t, err)
 	for name, family := range families {
 		if strings.HasPrefix(name, "mpte_") {
 			s[name] = append(s[name], family.GetMetric()...)
@@ -77,20 +78,20 @@ func (s scrape) sum(name, label, value string) (sum float64, found bool) {
 func scrapeLab(t *testing.T) (s scrape, packets float64) {
 	network, err := files.ParseNetwork("network", []byte(`{nodes: [{name: A}, {name: B}], links: [
 		{name: "up\"per", from: A, to: B, bandwidth: 30G}, {name: lower, from: A, to: B, bandwidth: 10G}]}`))
-	must(t, err)
+	must.Do(t, err)
 	tunnels, err := files.ParseTunnels("tunnels", []byte("tunnels: {name: t, color: 50, ingresses: A, egresses: B, bandwidth: 10G}"))
-	must(t, err)
+	must.Do(t, err)
 	log, hook := test.NewNullLogger()
 	l, err := lab.Start(t.Context(), lab.Options{
 		Network: network, Tunnels: tunnels.List, Log: log,
 		TuneReflector: func(c *server.ReflectorConfig) { c.API = anyPort },
 		TuneAgent:     func(c *server.AgentConfig) { c.API, c.SBFD.Interval = anyPort, time.Second },
 	})
-	must(t, err)
+	must.Do(t, err)
 	defer l.Close()
-	must(t, l.Controller.Wait(t.Context(), "t"))
+	must.Do(t, l.Controller.Wait(t.Context(), "t"))
 	result, err := l.Traffic(t.Context(), lab.Traffic{Tunnel: mpte.TunnelName("t"), Duration: 100 * time.Millisecond, Rate: 1000, Flows: 100})
-	must(t, err)
+	must.Do(t, err)
 	s = scrape{}
 	s.add(t, l.Controller.APIAddr())
 	for _, entry := range hook.AllEntries() {
@@ -105,7 +106,7 @@ func dashboardQueries(t *testing.T) (queries []string) {
 	var dashboard struct {
 		Panels []struct{ Targets []struct{ Expr string } }
 	}
-	must(t, json.Unmarshal([]byte(read(t, "examples/monitoring/dashboard.json")), &dashboard))
+	must.Do(t, json.Unmarshal([]byte(read(t, "examples/monitoring/dashboard.json")), &dashboard))
 	for _, panel := range dashboard.Panels {
 		queries = append(queries, panel.Targets[0].Expr)
 	}
@@ -160,7 +161,7 @@ func TestAlertsFireAndQueriesParse(t *testing.T) {
 		fmt.Fprintf(&rules, "  - {record: panel_%d, expr: %q}\n", i, query)
 	}
 	path := filepath.Join(t.TempDir(), "dashboard.yaml")
-	must(t, os.WriteFile(path, []byte(rules.String()), 0o600))
+	must.Do(t, os.WriteFile(path, []byte(rules.String()), 0o600))
 	for _, args := range [][]string{{"check", "rules", path}, {"test", "rules", "testdata/alerts.yaml"}} {
 		if output, err := exec.Command(promtool, args...).CombinedOutput(); err != nil {
 			t.Errorf("%v: %s", err, output)

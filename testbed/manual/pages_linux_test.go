@@ -17,6 +17,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 )
 
@@ -42,7 +43,7 @@ func TestMain(m *testing.M) {
 // ever dialled, and its own process IDs, so that all it starts ends with it.
 func runAlone(t *testing.T, script, bin string) (string, error) {
 	dir := t.TempDir()
-	must(t, os.CopyFS(filepath.Join(dir, "examples"), os.DirFS(filepath.Join(shareddata.ModuleRoot(t), "examples"))))
+	must.Do(t, os.CopyFS(filepath.Join(dir, "examples"), os.DirFS(filepath.Join(shareddata.ModuleRoot(t), "examples"))))
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	defer cancel()
 	shell := exec.CommandContext(ctx, "/proc/self/exe")
@@ -72,7 +73,7 @@ func TestPages(t *testing.T) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			t.Parallel()
 			p, err := parsePage(path, read(t, path), false)
-			must(t, err)
+			must.Do(t, err)
 			for _, target := range p.targets {
 				if !regexp.MustCompile(`(?m)^([\w-]+ )*` + regexp.QuoteMeta(target) + `( [\w-]+)*:`).MatchString(rules.String()) {
 					t.Errorf("make has no target %s", target)
@@ -98,7 +99,7 @@ func TestPages(t *testing.T) {
 			"<!-- not run: root -->\n```sh\nsudo mpte agent --confg a.yaml\n```", "```sh\nmpte lab missing.yaml &\n```",
 		} {
 			p, err := parsePage("wrong.md", text, false)
-			must(t, err)
+			must.Do(t, err)
 			if output, err := runAlone(t, p.script.String(), bin); err == nil || !strings.Contains(output, "FAILED at wrong.md:") {
 				t.Errorf("%q gave %v: %s", text, err, output)
 			}

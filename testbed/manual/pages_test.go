@@ -7,16 +7,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func read(t *testing.T, path string) string {
 	t.Helper()
@@ -24,14 +18,14 @@ func read(t *testing.T, path string) string {
 		path = filepath.Join(shareddata.ModuleRoot(t), path)
 	}
 	data, err := os.ReadFile(path)
-	must(t, err)
+	must.Do(t, err)
 	return string(data)
 }
 
 func glob(t *testing.T, patterns ...string) (paths []string) {
 	for _, pattern := range patterns {
 		matches, err := filepath.Glob(filepath.Join(shareddata.ModuleRoot(t), pattern))
-		must(t, err)
+		must.Do(t, err)
 		paths = append(paths, matches...)
 	}
 	if len(paths) == 0 {
@@ -42,7 +36,7 @@ func glob(t *testing.T, patterns ...string) (paths []string) {
 
 func TestEveryCallHasACurlExample(t *testing.T) {
 	p, err := parsePage("api.md", read(t, "docs/api.md"), false)
-	must(t, err)
+	must.Do(t, err)
 	methods := pb.File_mpte_v1_api_proto.Services().ByName("ControllerService").Methods()
 	for i := range methods.Len() {
 		if name := string(methods.Get(i).Name()); !regexp.MustCompile(`\b(call|stream) +` + name + `\b`).MatchString(p.script.String()) {

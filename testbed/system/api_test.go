@@ -12,6 +12,7 @@ import (
 	"connectrpc.com/grpcreflect"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/convert"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
@@ -30,10 +31,10 @@ func appendixA(t *testing.T) *controller {
 
 func (c *controller) post(call, body string) (int, string) {
 	resp, err := http.Post(fmt.Sprintf("http://%s/%s/%s", c.api, mptev1connect.ControllerServiceName, call), "application/json", strings.NewReader(body))
-	must(c.t, err)
+	must.Do(c.t, err)
 	defer resp.Body.Close()
 	answer, err := io.ReadAll(resp.Body)
-	must(c.t, err)
+	must.Do(c.t, err)
 	return resp.StatusCode, string(answer)
 }
 
@@ -79,7 +80,7 @@ func TestRefusalsTellBadInputFromFailure(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	dry, err := c.Apply(bounded(t), &pb.ApplyRequest{Tunnels: convert.Tunnels([]mpte.Tunnel{good, cutOff}), DryRun: true})
-	must(t, err)
+	must.Do(t, err)
 	if got := dry.GetTunnels(); got[0].GetChange() != "create" || len(got[0].GetPolicies()) == 0 || got[1].GetFailure() == nil {
 		t.Errorf("the dry run gave %v", got)
 	}
@@ -91,10 +92,10 @@ func TestRefusalsTellBadInputFromFailure(t *testing.T) {
 func TestPagesFiltersAndWatch(t *testing.T) {
 	c := appendixA(t)
 	watch, err := c.Watch(bounded(t), &pb.WatchRequest{Events: &pb.ListEventsRequest{Tunnel: "b2"}})
-	must(t, err)
+	must.Do(t, err)
 	defer watch.Close()
 	_, err = c.apply(true, between("a1", 1, "A", "B"), between("b1", 2, "B", "E"), between("b2", 3, "A", "C"), between("b3", 4, "E", "H"))
-	must(t, err)
+	must.Do(t, err)
 	for installed := false; !installed; {
 		if !watch.Receive() {
 			t.Fatal(watch.Err())
@@ -111,7 +112,7 @@ func TestPagesFiltersAndWatch(t *testing.T) {
 		var names []string
 		for more := true; more; {
 			page, err := c.ListTunnels(bounded(t), req)
-			must(t, err)
+			must.Do(t, err)
 			for _, s := range page.GetTunnels() {
 				names = append(names, s.GetName())
 			}
@@ -129,7 +130,7 @@ func TestPagesFiltersAndWatch(t *testing.T) {
 func TestALiveRestoreBringsBackTunnelsAndDrains(t *testing.T) {
 	c := appendixA(t)
 	_, err := c.apply(true, between("t", 1, "A", "H"))
-	must(t, err)
+	must.Do(t, err)
 	c.expect(0, "drain C")
 	c.expect(0, "backup saved")
 	c.expect(0, "delete t --wait")

@@ -17,6 +17,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/convert"
 	"github.com/mpte-sr/gobgp-mpte/internal/etcdtest"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
@@ -103,7 +104,7 @@ func (k *cluster) apply(through *member, intent mpte.Tunnel) {
 	eventually(k.t, "an intent to be stored", func() bool {
 		_, err := through.apply(false, intent)
 		if connect.CodeOf(err) != connect.CodeUnavailable {
-			must(k.t, err)
+			must.Do(k.t, err)
 		}
 		return err == nil
 	})

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/internal/convert"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/server"
@@ -35,14 +36,14 @@ func TestKillsLoseNoPacketAndNoIntent(t *testing.T) {
 	agents := startAgents(t, topology, address)
 	c.awaitLinks(len(topology.Links()))
 	_, err := c.apply(true, shapes[0])
-	must(t, err)
+	must.Do(t, err)
 
 	stop := sendTraffic(t, agents, topology, shapes[0])
 	random := rand.New(rand.NewPCG(4, 2))
 	for round := 1; round <= kills; round++ {
 		intent := shapes[round%2]
 		_, err := c.apply(false, intent)
-		must(t, err)
+		must.Do(t, err)
 		c.awaitEvents(random.IntN(eventsPerChange))
 		c.stop(os.Kill)
 		if round%reflectorEvery == 2 {
@@ -82,7 +83,7 @@ func startAgents(t testing.TB, topology *mpte.Topology, reflectors ...netip.Addr
 	agents, err := lab.Start(bounded(t), lab.Options{
 		Network: topology, Reflectors: reflectors, TuneAgent: func(c *server.AgentConfig) { c.SBFD.Mode = "off" },
 	})
-	must(t, err)
+	must.Do(t, err)
 	t.Cleanup(agents.Close)
 	return agents
 }
@@ -110,7 +111,7 @@ const eventsPerChange = 16
 func (c *controller) awaitEvents(count int) {
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
 		resp, err := c.ListEvents(bounded(c.t), &pb.ListEventsRequest{Tunnel: "z-to-w"})
-		must(c.t, err)
+		must.Do(c.t, err)
 		since := 0
 		for _, e := range resp.GetEvents() {
 			if since++; e.GetKind() == "applied" {

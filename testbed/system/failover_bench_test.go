@@ -11,6 +11,7 @@ import (
 
 	"connectrpc.com/connect"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
 
@@ -38,7 +39,7 @@ func BenchmarkFailover(b *testing.B) {
 				for connect.CodeOf(err) == connect.CodeUnavailable && time.Since(start) < patience {
 					_, err = standby.apply(true, tunnel)
 				}
-				must(b, err)
+				must.Do(b, err)
 				took := time.Since(start)
 				total, worst = total+took, max(worst, took)
 				if loss.signal != nil {

@@ -19,6 +19,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/bgptest"
 	"github.com/mpte-sr/gobgp-mpte/internal/etcdtest"
 	"github.com/mpte-sr/gobgp-mpte/internal/guard/guardtest"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 )
@@ -116,7 +117,7 @@ func TestPausesPartitionsAndLostQuorumLoseNothing(t *testing.T) {
 	k.awaitRest(standby)
 }
 
-func (c *member) signal(s os.Signal) { must(c.t, c.cmd.Process.Signal(s)) }
+func (c *member) signal(s os.Signal) { must.Do(c.t, c.cmd.Process.Signal(s)) }
 
 // Long-lived graceful restart ranks the dead leader's routes below any that the standby still had.
 func TestACutOffStandbyDoesNotOutliveADeadLeader(t *testing.T) {
@@ -150,7 +151,7 @@ func TestMovingBetweenStoresChangesNoByte(t *testing.T) {
 	etcd := "etcd://" + etcdtest.Start(t, 1)[0].Address + "/moved"
 	for _, shape := range shapes {
 		_, err := c.apply(true, shape)
-		must(t, err)
+		must.Do(t, err)
 	}
 	policies := len(c.awaitRest(shapes[0].Name).GetPolicies())
 	c.stop(syscall.SIGTERM)

@@ -18,6 +18,7 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/internal/convert"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
@@ -42,13 +43,6 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(patience); !holds(); time.Sleep(5 * time.Millisecond) {
@@ -69,7 +63,7 @@ var addressesTaken atomic.Uint32
 // freeAddress is on a loopback address of its own, so that the port stays free while its process restarts.
 func freeAddress(t testing.TB) netip.AddrPort {
 	l, err := net.Listen("tcp", fmt.Sprintf("127.77.%d.%d:0", os.Getpid()%256, 1+addressesTaken.Add(1)%250))
-	must(t, err)
+	must.Do(t, err)
 	defer l.Close()
 	return netip.MustParseAddrPort(l.Addr().String())
 }
@@ -80,13 +74,13 @@ func example(t testing.TB, name string) string {
 
 func network(t testing.TB, name string) *mpte.Topology {
 	topology, err := files.LoadNetwork(example(t, name))
-	must(t, err)
+	must.Do(t, err)
 	return topology
 }
 
 func tunnels(t testing.TB, name string) []mpte.Tunnel {
 	file, err := files.LoadTunnels(example(t, name))
-	must(t, err)
+	must.Do(t, err)
 	return file.List
 }
 
@@ -109,16 +103,16 @@ func newProcess(t testing.TB, role string) *process {
 }
 
 func (p *process) write(name, format string, args ...any) {
-	must(p.t, os.WriteFile(filepath.Join(p.dir, name), fmt.Appendf(nil, format, args...), 0o600))
+	must.Do(p.t, os.WriteFile(filepath.Join(p.dir, name), fmt.Appendf(nil, format, args...), 0o600))
 }
 
 func (p *process) start() {
 	log, err := os.OpenFile(filepath.Join(p.dir, "log"), os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
-	must(p.t, err)
+	must.Do(p.t, err)
 	defer log.Close()
 	p.cmd = exec.Command(binary, p.role, "--config", filepath.Join(p.dir, "config.yaml"))
 	p.cmd.Stderr = log
-	must(p.t, p.cmd.Start())
+	must.Do(p.t, p.cmd.Start())
 }
 
 func (p *process) stop(signal os.Signal) {
@@ -179,7 +173,7 @@ func (c *controller) apply(wait bool, tunnels ...mpte.Tunnel) ([]*pb.TunnelStatu
 func (c *controller) tunnel(name mpte.TunnelName) *pb.TunnelStatus {
 	c.t.Helper()
 	resp, err := c.GetTunnel(bounded(c.t), &pb.GetTunnelRequest{Name: string(name)})
-	must(c.t, err)
+	must.Do(c.t, err)
 	return resp.GetTunnel()
 }
 
@@ -199,7 +193,7 @@ func (c *controller) run(command string) (status int, out []byte) {
 	cmd.Dir, cmd.Env = c.dir, append(os.Environ(), "MPTE_API="+c.api.String())
 	out, err := cmd.CombinedOutput()
 	if _, exited := errors.AsType[*exec.ExitError](err); !exited {
-		must(c.t, err)
+		must.Do(c.t, err)
 	}
 	return cmd.ProcessState.ExitCode(), out
 }

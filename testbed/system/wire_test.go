@@ -12,6 +12,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/convert"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/mrt"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
@@ -36,14 +37,14 @@ func TestTheWireIsNeverAheadOfTheReports(t *testing.T) {
 	const changes = 8
 	for i := range changes {
 		statuses, err := c.apply(true, shapes[i%2])
-		must(t, err)
+		must.Do(t, err)
 		if got := statuses[0].GetVersion(); got != uint32(i) {
 			t.Fatalf("change %d made version %d", i, got)
 		}
 	}
 	for i := range changes {
 		_, err := c.apply(false, shapes[i%2])
-		must(t, err)
+		must.Do(t, err)
 	}
 	if status := c.awaitRest(shapes[0].Name); len(p.rib()) != len(status.GetPolicies()) || len(p.rib()) < 3 {
 		t.Errorf("%d policies are advertised for a tunnel of %d", len(p.rib()), len(status.GetPolicies()))
@@ -67,7 +68,7 @@ func TestAHeadendThatFailsIsNamedAndTheOldVersionStays(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			c, p, shapes := appendixC(t, "{hold: 0s, timeout: 1s, retries: 1, backoff: 1h}")
 			_, err := c.apply(true, shapes[0])
-			must(t, err)
+			must.Do(t, err)
 			before := p.rib()
 			p.look(func() {
 				p.answer = func(r *mpte.Report) bool { return r.RouterID != p.network.Node("V").RouterID || fault.answer(r) }
@@ -88,7 +89,7 @@ func TestAHeadendThatFailsIsNamedAndTheOldVersionStays(t *testing.T) {
 func TestRestartAndRestoreAdvertiseWhatWasStored(t *testing.T) {
 	c, p, shapes := appendixC(t, "{hold: 0s, timeout: 60s}")
 	_, err := c.apply(true, shapes[0])
-	must(t, err)
+	must.Do(t, err)
 	before := p.rib()
 	c.expect(0, "backup live.backup")
 	c.expect(1, "controller --config config.yaml", "in use by another process")
@@ -110,11 +111,11 @@ func TestRestartAndRestoreAdvertiseWhatWasStored(t *testing.T) {
 
 	c.stop(os.Kill)
 	c.expect(0, "backup stopped.backup --state mpte.db")
-	must(t, os.Truncate(filepath.Join(c.dir, "mpte.db"), 9000))
+	must.Do(t, os.Truncate(filepath.Join(c.dir, "mpte.db"), 9000))
 	c.expect(1, "controller --config config.yaml", "damaged", "mpte restore")
 	for _, backup := range []string{"live.backup", "stopped.backup"} {
 		c.stop(os.Kill)
-		must(t, os.Remove(filepath.Join(c.dir, "mpte.db")))
+		must.Do(t, os.Remove(filepath.Join(c.dir, "mpte.db")))
 		c.expect(0, "restore "+backup+" --state mpte.db")
 		restart()
 	}
@@ -123,7 +124,7 @@ func TestRestartAndRestoreAdvertiseWhatWasStored(t *testing.T) {
 func TestARealFeedGivesATunnelOfItsRoutersLabels(t *testing.T) {
 	t.Parallel()
 	messages, err := mrt.ReadFile(shareddata.Path(t, "data/captures/feed-ospf-sr-multiarea.hex"))
-	must(t, err)
+	must.Do(t, err)
 	var updates [][]byte
 	for _, m := range messages {
 		if m.IsUpdate() {
@@ -135,12 +136,12 @@ func TestARealFeedGivesATunnelOfItsRoutersLabels(t *testing.T) {
 	c.start()
 	p.connect(c.bgp, updates)
 	learnt, err := convert.ToTopology(c.awaitLinks(22))
-	must(t, err)
+	must.Do(t, err)
 	if len(learnt.Nodes()) != 7 {
 		t.Fatalf("learnt %d routers", len(learnt.Nodes()))
 	}
 	doctor, err := c.Doctor(t.Context(), &pb.DoctorRequest{})
-	must(t, err)
+	must.Do(t, err)
 	if !slices.ContainsFunc(doctor.GetFindings(), func(f *pb.Finding) bool {
 		return f.GetCheck() == "msd-zero" && strings.HasSuffix(f.GetSubject(), "192.168.0.101")
 	}) {
@@ -159,7 +160,7 @@ func TestARealFeedGivesATunnelOfItsRoutersLabels(t *testing.T) {
 		}
 	}
 	_, err = c.apply(true, all...)
-	must(t, err)
+	must.Do(t, err)
 	if len(p.rib()) != 36 {
 		t.Errorf("%d policies were signalled", len(p.rib()))
 	}

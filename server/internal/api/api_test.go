@@ -19,18 +19,12 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	"github.com/mpte-sr/gobgp-mpte/internal/guard/guardtest"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
 	"github.com/mpte-sr/gobgp-mpte/server"
 	"github.com/mpte-sr/gobgp-mpte/testbed/lab"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // rig is a lab whose API needs credentials. Its own calls are the writer's, in gRPC.
 type rig struct {
@@ -45,7 +39,7 @@ type rig struct {
 func newRig(t *testing.T) *rig {
 	t.Parallel()
 	network, err := files.ParseNetwork("network", []byte(examples.AppendixA))
-	must(t, err)
+	must.Do(t, err)
 	log, hook := test.NewNullLogger()
 	r := &rig{t: t, Site: guardtest.New(t), log: hook}
 	r.lab, err = lab.Start(t.Context(), lab.Options{
@@ -53,7 +47,7 @@ func newRig(t *testing.T) *rig {
 		TuneController: func(c *server.ControllerConfig) { c.Access, c.Rollout.Hold = r.Config, 0 },
 		TuneAgent:      func(c *server.AgentConfig) { c.SBFD.Interval = time.Second },
 	})
-	must(t, err)
+	must.Do(t, err)
 	t.Cleanup(r.lab.Close)
 	r.url = "https://" + r.lab.Controller.APIAddr().String()
 	r.ControllerServiceClient = r.as(r.Writer)
@@ -62,7 +56,7 @@ func newRig(t *testing.T) *rig {
 
 func (r *rig) client(user guard.Credentials) *http.Client {
 	client, err := user.Client()
-	must(r.t, err)
+	must.Do(r.t, err)
 	r.t.Cleanup(client.CloseIdleConnections)
 	return client
 }
@@ -75,16 +69,16 @@ func (r *rig) as(user guard.Credentials) mptev1connect.ControllerServiceClient {
 func (r *rig) send(user guard.Credentials, request string, body []byte, headers ...string) (int, string) {
 	method, path, _ := strings.Cut(request, " ")
 	req, err := http.NewRequestWithContext(r.t.Context(), method, r.url+path, bytes.NewReader(body))
-	must(r.t, err)
+	must.Do(r.t, err)
 	req.Header.Set("Content-Type", "application/json")
 	for pair := range slices.Chunk(headers, 2) {
 		req.Header.Set(pair[0], pair[1])
 	}
 	resp, err := r.client(user).Do(req)
-	must(r.t, err)
+	must.Do(r.t, err)
 	defer resp.Body.Close()
 	answer, err := io.ReadAll(resp.Body)
-	must(r.t, err)
+	must.Do(r.t, err)
 	return resp.StatusCode, string(answer)
 }
 
@@ -95,7 +89,7 @@ func tunnel(name string, color uint32, slack string) *pb.Tunnel {
 func (r *rig) apply(tunnels ...*pb.Tunnel) *pb.ApplyResponse {
 	r.t.Helper()
 	resp, err := r.Apply(r.t.Context(), &pb.ApplyRequest{Tunnels: tunnels, Wait: true})
-	must(r.t, err)
+	must.Do(r.t, err)
 	return resp
 }
 
@@ -103,7 +97,7 @@ func (r *rig) apply(tunnels ...*pb.Tunnel) *pb.ApplyResponse {
 func (r *rig) expect(want string) {
 	r.t.Helper()
 	list, err := r.ListTunnels(r.t.Context(), &pb.ListTunnelsRequest{})
-	must(r.t, err)
+	must.Do(r.t, err)
 	var names []string
 	for _, s := range list.GetTunnels() {
 		names = append(names, s.GetName())
@@ -150,7 +144,7 @@ func TestOnlyWritersChangeAnything(t *testing.T) {
 		t.Errorf("a reader's change to the lab gave %v", err)
 	}
 	_, err := r.as(r.Reader).Apply(t.Context(), &pb.ApplyRequest{Tunnels: []*pb.Tunnel{tunnel("t", 1, "")}, DryRun: true})
-	must(t, err)
+	must.Do(t, err)
 	r.expect("")
 }
 
@@ -169,14 +163,14 @@ func TestPrune(t *testing.T) {
 	for _, req.DryRun = range []bool{true, false} {
 		r.expect("host old user")
 		resp, err := r.Apply(t.Context(), req)
-		must(t, err)
+		must.Do(t, err)
 		if !slices.Equal(resp.GetPruned(), []string{"host", "old"}) || slices.ContainsFunc(resp.GetTunnels(), func(s *pb.TunnelStatus) bool { return s.GetFailure() != nil }) {
 			t.Errorf("pruned %v, leaving %v", resp.GetPruned(), resp.GetTunnels())
 		}
 	}
 	r.expect("new user")
 	_, err := r.Apply(t.Context(), &pb.ApplyRequest{Prune: true, Force: true, Wait: true})
-	must(t, err)
+	must.Do(t, err)
 	r.expect("")
 }
 
@@ -184,7 +178,7 @@ func TestOneOfSeveralConcurrentEditsWins(t *testing.T) {
 	r := newRig(t)
 	first := r.apply(tunnel("t", 1, ""))
 	preview, err := r.Apply(t.Context(), &pb.ApplyRequest{Tunnels: []*pb.Tunnel{tunnel("t", 1, "1")}, DryRun: true})
-	must(t, err)
+	must.Do(t, err)
 	r.apply(tunnel("other", 2, "")) // no concern of the preview
 	var editors sync.WaitGroup
 	outcomes := make([]error, 8)
@@ -215,19 +209,19 @@ func TestEachChangeIsRecordedWithItsAuthor(t *testing.T) {
 	r.apply(tunnel("t", 1, ""))
 	r.refuses(&pb.ApplyRequest{Tunnels: []*pb.Tunnel{tunnel("u", 1, "")}}, connect.CodeInvalidArgument, "")
 	_, err := holder.Drain(ctx, &pb.DrainRequest{Name: "C"})
-	must(t, err)
+	must.Do(t, err)
 	_, err = r.Undrain(guard.WithCaller(ctx, guard.Caller{Name: "night-shift", Role: guard.ReadWrite}), &pb.UndrainRequest{Name: "C"})
-	must(t, err)
+	must.Do(t, err)
 	_, err = r.Reoptimize(ctx, &pb.ReoptimizeRequest{Names: []string{"t"}})
-	must(t, err)
+	must.Do(t, err)
 	_, err = holder.Delete(ctx, &pb.DeleteRequest{Names: []string{"t"}})
-	must(t, err)
+	must.Do(t, err)
 	want := []string{
 		"tunnel t, revision 1, by writer", "apply t, by writer", "drain node C, by holder", "undrain node C, by night-shift via writer",
 		"reoptimize t, by writer", "tunnel t is being deleted, by holder", "delete t, by holder",
 	}
 	list, err := r.ListEvents(ctx, &pb.ListEventsRequest{})
-	must(t, err)
+	must.Do(t, err)
 	var events, logged []string
 	for _, e := range list.GetEvents() {
 		if e.GetKind() == "change" || e.GetKind() == "applied" {
@@ -249,7 +243,7 @@ func TestRequestsThatWouldSwellAreRefused(t *testing.T) {
 	var zipped bytes.Buffer
 	zip := gzip.NewWriter(&zipped)
 	_, _ = zip.Write(bytes.Repeat([]byte(" "), 33<<20)) // to memory
-	must(t, zip.Close())
+	must.Do(t, zip.Close())
 	emptyTunnel, dryRun := []byte{0x0a, 0}, []byte{0x10, 1}
 	for _, c := range []struct {
 		body    []byte

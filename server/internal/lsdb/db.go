@@ -56,12 +56,6 @@ func New(overlay *files.Overlay) *DB {
 // Len is the number of distinct topology routes.
 func (db *DB) Len() int { return len(db.routes) }
 
-// SetOverlay replaces the overlay.
-func (db *DB) SetOverlay(overlay *files.Overlay) {
-	db.overlay, db.graph.nodesChanged = overlay, true
-	db.touchAll()
-}
-
 func (db *DB) touchAll() {
 	for name := range db.routers {
 		db.graph.touched[name] = true

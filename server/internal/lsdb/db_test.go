@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 )
@@ -166,12 +167,17 @@ func TestHalvesOfDifferentLinksDoNotPair(t *testing.T) {
 	equal(t, from(db, "R2"), "R1-R2-2:200 "+oneWay)
 }
 
+func (db *DB) setOverlay(overlay *files.Overlay) {
+	db.overlay, db.graph.nodesChanged = overlay, true
+	db.touchAll()
+}
+
 func TestLinkNames(t *testing.T) {
 	named := func(name string) func(*nlri.LinkAdvert) { return func(l *nlri.LinkAdvert) { l.Name = name } }
 	ownName := func(l *nlri.LinkAdvert) { l.Name = l.Local.Addr.String() }
 	db := load(slices.Concat(both(1, 2, 1, named("core")), both(1, 2, 2, ownName), both(1, 3, 3, named("eth0")), both(2, 3, 4, named("eth0")))...)
 	equal(t, from(db, "R1"), "R1-R2:200, R1-R3:300, core:100")
-	db.SetOverlay(must(files.ParseOverlay("o", []byte(`links: [{name: core, from: R1, to: R3}]`))))
+	db.setOverlay(must.Get(files.ParseOverlay("o", []byte(`links: [{name: core, from: R1, to: R3}]`))))
 	equal(t, from(db, "R1"), "R1-R2:200, core:300, core~2:100")
 }
 
@@ -246,7 +252,7 @@ func TestNodes(t *testing.T) {
 	shallow.MSD, shallow.Overload = nlri.MSD{Depth: 9, Known: true}, true
 	db := load(append(both(1, 6, 1, func(l *nlri.LinkAdvert) { l.MSD.Known = true }), shallow, twin, clone,
 		loopback(1, 1, 1), relayed, loopback(2, 99, 99), loopback(5, 99, 99), loopback(3, 3, 7), loopback(4, 4, 7))...)
-	db.SetOverlay(must(files.ParseOverlay("o", []byte(`defaults: {msd: 5}`))))
+	db.setOverlay(must.Get(files.ParseOverlay("o", []byte(`defaults: {msd: 5}`))))
 	var got []string
 	for _, n := range db.Topology().Nodes() {
 		got = append(got, fmt.Sprint(n.Name, " ", n.SID, n.MSD, n.Overload, n.Incapable, n.Unusable != ""))

@@ -14,6 +14,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/bgptest"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/mrt"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
@@ -23,13 +24,6 @@ var (
 	ip       = netip.MustParseAddr
 	rr1, rr2 = ip("192.0.2.201"), ip("192.0.2.202")
 )
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
 
 func equal[T any](t *testing.T, got, want T) {
 	t.Helper()
@@ -48,9 +42,9 @@ func sameTopology(t *testing.T, got, want *mpte.Topology) {
 func replay(t *testing.T, name string) (*DB, []nlri.Route) {
 	db := New(nil)
 	var left []nlri.Route
-	for _, m := range must(mrt.ReadFile(shareddata.Path(t, "data/captures/"+name+".hex"))) {
+	for _, m := range must.Get(mrt.ReadFile(shareddata.Path(t, "data/captures/"+name+".hex"))) {
 		if m.IsUpdate() {
-			u := must(nlri.DecodeUpdate(m.Data))
+			u := must.Get(nlri.DecodeUpdate(m.Data))
 			db.Update(rr1, u.Routes, u.Withdrawn)
 			left = append(slices.DeleteFunc(left, func(old nlri.Route) bool {
 				return slices.Contains(u.Withdrawn, old.Key) || slices.ContainsFunc(u.Routes, func(r nlri.Route) bool { return r.Key == old.Key })
@@ -106,7 +100,7 @@ func TestOSPFFeedHasWhatATunnelNeeds(t *testing.T) {
 }
 
 func TestNetworkFileComesBackFromBGPLS(t *testing.T) {
-	rich := must(files.ParseNetwork("rich.yaml", []byte(`
+	rich := must.Get(files.ParseNetwork("rich.yaml", []byte(`
 affinities: {red: 0, far: 77}
 nodes: [{name: B, bgp-id: 192.0.2.9, profile: iosxr, msd: 0}, {name: A}, {name: C, capable: false}]
 links:
@@ -121,8 +115,8 @@ links:
 		equal(t, db.Problems(), nil)
 	}
 	check(rich)
-	check(must(files.LoadNetwork(shareddata.ModuleRoot(t) + "/examples/appendix-a.network.yaml")))
-	check(must(files.LoadNetwork(shareddata.Path(t, "data/topologies/repetita/zoo/Geant2012.graph"))))
+	check(must.Get(files.LoadNetwork(shareddata.ModuleRoot(t) + "/examples/appendix-a.network.yaml")))
+	check(must.Get(files.LoadNetwork(shareddata.Path(t, "data/topologies/repetita/zoo/Geant2012.graph"))))
 }
 
 func BenchmarkTenThousandNodes(b *testing.B) {
@@ -165,7 +159,7 @@ func BenchmarkTenThousandNodes(b *testing.B) {
 	})
 	b.Run("baseline-NewTopology", func(b *testing.B) {
 		for top := db.Topology(); b.Loop(); {
-			must(mpte.NewTopology(top.Nodes(), top.Links(), nil))
+			must.Get(mpte.NewTopology(top.Nodes(), top.Links(), nil))
 		}
 	})
 }
@@ -181,7 +175,7 @@ func FuzzChurn(f *testing.F) {
 	routes := routesOf(adverts...)
 	for seed := range byte(50) {
 		history := make([]byte, 150)
-		must(rand.NewChaCha8([32]byte{seed}).Read(history))
+		must.Get(rand.NewChaCha8([32]byte{seed}).Read(history))
 		f.Add(history)
 	}
 	f.Fuzz(func(t *testing.T, history []byte) {

@@ -23,6 +23,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/etcdtest"
 	"github.com/mpte-sr/gobgp-mpte/internal/guard/guardtest"
 	"github.com/mpte-sr/gobgp-mpte/internal/ledger"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
@@ -49,14 +50,14 @@ func load(t *testing.T, cfg store.EtcdConfig) (store.State, error) {
 
 func openEtcd(t *testing.T, cfg store.EtcdConfig) *store.Etcd {
 	s, err := store.OpenEtcd(t.Context(), cfg)
-	must(t, err)
+	must.Do(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	return s
 }
 
 func rawClient(t *testing.T, cfg store.EtcdConfig) *clientv3.Client {
 	client, err := clientv3.New(clientv3.Config{Endpoints: cfg.Endpoints, TLS: cfg.TLS, Logger: zap.NewNop()})
-	must(t, err)
+	must.Do(t, err)
 	t.Cleanup(func() { _ = client.Close() })
 	return client
 }
@@ -94,15 +95,15 @@ func manyLists(t *testing.T, cfg store.EtcdConfig, _ *etcdtest.Link) {
 	}
 	s := openEtcd(t, cfg)
 	for range 5 {
-		must(t, s.Write(t.Context(), store.Change{Globals: &want.Globals, Put: want.Records, Ledger: want.Ledger}))
+		must.Do(t, s.Write(t.Context(), store.Change{Globals: &want.Globals, Put: want.Records, Ledger: want.Ledger}))
 	}
 	if got, err := load(t, cfg); err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("loaded %d records: %v", len(got.Records), err)
 	}
 	backup, err := want.Backup()
-	must(t, err)
+	must.Do(t, err)
 	resp, err := rawClient(t, cfg).Get(t.Context(), cfg.Prefix, clientv3.WithPrefix())
-	must(t, err)
+	must.Do(t, err)
 	held := 0
 	for _, kv := range resp.Kvs {
 		held += len(kv.Value)
@@ -113,15 +114,15 @@ func manyLists(t *testing.T, cfg store.EtcdConfig, _ *etcdtest.Link) {
 }
 
 func damageIsRefused(t *testing.T, cfg store.EtcdConfig, _ *etcdtest.Link) {
-	must(t, store.Restore(t.Context(), openEtcd(t, cfg), storetest.State("a")))
+	must.Do(t, store.Restore(t.Context(), openEtcd(t, cfg), storetest.State("a")))
 	client := rawClient(t, cfg)
 	_, err := client.Delete(t.Context(), cfg.Prefix+"log/", clientv3.WithPrefix())
-	must(t, err)
+	must.Do(t, err)
 	if _, err := load(t, cfg); !errors.Is(err, store.ErrDamaged) {
 		t.Errorf("with no log: %v", err)
 	}
 	_, err = client.Put(t.Context(), cfg.Prefix+"now/head", string(formatTwo()))
-	must(t, err)
+	must.Do(t, err)
 	if news := store.NewSeat(cfg, first, "").Enter(t.Context()); !errors.Is(news.Fault, store.ErrNewer) {
 		t.Errorf("with a newer format: %v", news.Fault)
 	}
@@ -129,16 +130,16 @@ func damageIsRefused(t *testing.T, cfg store.EtcdConfig, _ *etcdtest.Link) {
 
 func halfAWrite(t *testing.T, cfg store.EtcdConfig, _ *etcdtest.Link) {
 	want, s := storetest.State("a"), openEtcd(t, cfg)
-	must(t, store.Restore(t.Context(), s, want))
+	must.Do(t, store.Restore(t.Context(), s, want))
 	for chunk := range 3 {
 		_, err := rawClient(t, cfg).Put(t.Context(), fmt.Sprintf("%slog/%016x/%06x", cfg.Prefix, 2, chunk), "left by a crash")
-		must(t, err)
+		must.Do(t, err)
 	}
 	for range 2 {
 		if got, err := load(t, cfg); err != nil || !reflect.DeepEqual(got, want) {
 			t.Fatalf("loaded %+v: %v", got, err)
 		}
-		must(t, s.Write(t.Context(), store.Change{}))
+		must.Do(t, s.Write(t.Context(), store.Change{}))
 	}
 }
 
@@ -204,7 +205,7 @@ func handover(t *testing.T, cfg store.EtcdConfig, _ *etcdtest.Link) {
 	a := sit(t, cfg, first)
 	term := a.awaitTerm(t)
 	b := sit(t, cfg, second)
-	must(t, term.Write(t.Context(), generation(1)))
+	must.Do(t, term.Write(t.Context(), generation(1)))
 	b.awaitGeneration(t, 1)
 
 	outside := openEtcd(t, cfg)
@@ -219,9 +220,9 @@ func handover(t *testing.T, cfg store.EtcdConfig, _ *etcdtest.Link) {
 	}
 
 	a.stop()
-	must(t, b.awaitTerm(t).Write(t.Context(), generation(2)))
+	must.Do(t, b.awaitTerm(t).Write(t.Context(), generation(2)))
 	b.await(t, "the window of the absent one to close", func(n store.News) bool { return slices.Contains(n.Windows, ledger.Window{From: 0, To: 1}) })
-	must(t, outside.Retire(t.Context(), first))
+	must.Do(t, outside.Retire(t.Context(), first))
 	b.await(t, "it to be forgotten", func(n store.News) bool { return len(n.Members) == 1 })
 }
 
@@ -232,7 +233,7 @@ func cutOff(t *testing.T, cfg store.EtcdConfig, link *etcdtest.Link) {
 	a := sit(t, far, first)
 	term := a.awaitTerm(t)
 	b := sit(t, cfg, second)
-	must(t, term.Write(t.Context(), generation(1)))
+	must.Do(t, term.Write(t.Context(), generation(1)))
 	b.awaitGeneration(t, 1)
 
 	link.Cut()
@@ -240,9 +241,9 @@ func cutOff(t *testing.T, cfg store.EtcdConfig, link *etcdtest.Link) {
 	go func() { late <- term.Write(t.Context(), generation(99)) }()
 	client := rawClient(t, cfg)
 	resp, err := client.Get(t.Context(), cfg.Prefix+"now/present/"+first.String())
-	must(t, err)
+	must.Do(t, err)
 	_, err = client.Revoke(t.Context(), clientv3.LeaseID(resp.Kvs[0].Lease))
-	must(t, err)
+	must.Do(t, err)
 	term = b.awaitTerm(t) // which writes nothing yet, so that only the fence can refuse
 	link.Mend()
 	if err := <-late; err == nil {
@@ -252,30 +253,30 @@ func cutOff(t *testing.T, cfg store.EtcdConfig, link *etcdtest.Link) {
 
 	link.Cut()
 	for g := range ledger.Generation(5) {
-		must(t, term.Write(t.Context(), generation(2+g)))
+		must.Do(t, term.Write(t.Context(), generation(2+g)))
 	}
 	resp, err = client.Get(t.Context(), cfg.Prefix)
-	must(t, err)
+	must.Do(t, err)
 	_, err = client.Compact(t.Context(), resp.Header.Revision)
-	must(t, err)
+	must.Do(t, err)
 	link.Mend()
 	a.awaitGeneration(t, 6)
 }
 
 func wiped(t *testing.T, cfg store.EtcdConfig, _ *etcdtest.Link) {
 	state := storetest.State("a")
-	must(t, store.Restore(t.Context(), openEtcd(t, cfg), state))
+	must.Do(t, store.Restore(t.Context(), openEtcd(t, cfg), state))
 	a := sit(t, cfg, first)
 	a.awaitGeneration(t, state.Ledger.Generation)
 	_, err := rawClient(t, cfg).Delete(t.Context(), cfg.Prefix, clientv3.WithPrefix())
-	must(t, err)
+	must.Do(t, err)
 	a.await(t, "the refusal", func(n store.News) bool {
 		if len(a.state.Snapshot().Records) == 0 {
 			t.Fatal("it followed etcd into emptiness")
 		}
 		return strings.Contains(fmt.Sprint(n.Fault), "gone back from generation 3 to 0")
 	})
-	must(t, store.Restore(t.Context(), openEtcd(t, cfg), state))
+	must.Do(t, store.Restore(t.Context(), openEtcd(t, cfg), state))
 	a.awaitTerm(t)
 }
 
@@ -294,16 +295,16 @@ func TestEtcdWithTLSAndAPassword(t *testing.T) {
 	cluster := etcdtest.Start(t, 1, "--cert-file", site.Config.Cert, "--key-file", site.Config.Key,
 		"--client-cert-auth", "--trusted-ca-file", site.Config.ClientCA, "--bcrypt-cost", "4")
 	pem, err := os.ReadFile(site.Holder.CA)
-	must(t, err)
+	must.Do(t, err)
 	pair, err := tls.LoadX509KeyPair(site.Holder.Cert, site.Holder.Key)
-	must(t, err)
+	must.Do(t, err)
 	secure := &tls.Config{RootCAs: x509.NewCertPool(), Certificates: []tls.Certificate{pair}}
 	secure.RootCAs.AppendCertsFromPEM(pem)
 	cfg := store.EtcdConfig{Endpoints: []string{cluster[0].Address}, Prefix: "/mpte/", TLS: secure, Lease: 5 * time.Second}
 	eventually(t, "etcd", func() bool { _, err := load(t, cfg); return err == nil })
 
 	admin, ctx := rawClient(t, cfg), t.Context()
-	step := func(_ any, err error) { t.Helper(); must(t, err) }
+	step := func(_ any, err error) { t.Helper(); must.Do(t, err) }
 	for _, name := range []string{"root", "mpte"} {
 		step(admin.RoleAdd(ctx, name))
 		step(admin.UserAdd(ctx, name, name+"'s password"))
@@ -313,8 +314,8 @@ func TestEtcdWithTLSAndAPassword(t *testing.T) {
 	step(admin.AuthEnable(ctx))
 
 	cfg.User, cfg.Password = "mpte", "mpte's password"
-	must(t, store.Restore(ctx, openEtcd(t, cfg), storetest.State("a")))
-	must(t, sit(t, cfg, first).awaitTerm(t).Write(ctx, generation(4)))
+	must.Do(t, store.Restore(ctx, openEtcd(t, cfg), storetest.State("a")))
+	must.Do(t, sit(t, cfg, first).awaitTerm(t).Write(ctx, generation(4)))
 
 	wrong, stranger := cfg, cfg
 	wrong.Password, stranger.TLS, stranger.User = "a wrong password", &tls.Config{RootCAs: x509.NewCertPool()}, ""

@@ -13,23 +13,17 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store/storetest"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func openBolt(t *testing.T, path string) *store.Bolt {
 	t.Helper()
 	s, err := store.OpenBolt(path)
-	must(t, err)
+	must.Do(t, err)
 	return s
 }
 
@@ -57,17 +51,17 @@ func stateFile(t *testing.T) (string, store.State) {
 		for i := range 12 {
 			change.Put = append(change.Put, storetest.Record(mpte.TunnelName(fmt.Sprint("t", i, batch)), 1))
 		}
-		must(t, s.Write(t.Context(), change))
+		must.Do(t, s.Write(t.Context(), change))
 	}
 	snapshot, err := s.Load(t.Context())
-	must(t, err)
+	must.Do(t, err)
 	return path, snapshot
 }
 
 func expectRefusedUntouched(t *testing.T, path string, want error) {
 	t.Helper()
 	before, err := os.ReadFile(path)
-	must(t, err)
+	must.Do(t, err)
 	if _, err := store.OpenBolt(path); !errors.Is(err, want) {
 		t.Errorf("got %v, want %v", err, want)
 	}
@@ -84,9 +78,9 @@ func TestAFileInUseIsRefused(t *testing.T) {
 
 func edit(t *testing.T, path string, change func(*bbolt.Tx) error) {
 	db, err := bbolt.Open(path, 0, nil)
-	must(t, err)
+	must.Do(t, err)
 	defer db.Close()
-	must(t, db.Update(change))
+	must.Do(t, db.Update(change))
 }
 
 // formatTwo is an empty message of format 2.
@@ -106,9 +100,9 @@ func TestANewerFormatIsRefused(t *testing.T) {
 
 func TestADamagedFileIsRefused(t *testing.T) {
 	for name, damage := range map[string]func(path string){
-		"empty":     func(path string) { must(t, os.Truncate(path, 0)) },
-		"cut short": func(path string) { must(t, os.Truncate(path, int64(3*os.Getpagesize()))) },
-		"text":      func(path string) { must(t, os.WriteFile(path, []byte("tunnels: []\n"), 0o600)) },
+		"empty":     func(path string) { must.Do(t, os.Truncate(path, 0)) },
+		"cut short": func(path string) { must.Do(t, os.Truncate(path, int64(3*os.Getpagesize()))) },
+		"text":      func(path string) { must.Do(t, os.WriteFile(path, []byte("tunnels: []\n"), 0o600)) },
 		"another program's": func(path string) {
 			edit(t, path, func(tx *bbolt.Tx) error { return tx.DeleteBucket([]byte("meta")) })
 		},
@@ -127,9 +121,9 @@ func TestADamagedFileIsRefused(t *testing.T) {
 func TestAFlippedBitIsRefusedOrHarmless(t *testing.T) {
 	path, want := stateFile(t)
 	original, err := os.ReadFile(path)
-	must(t, err)
+	must.Do(t, err)
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
-	must(t, err)
+	must.Do(t, err)
 	defer file.Close()
 	refused := 0
 	for at, b := range original {
@@ -138,7 +132,7 @@ func TestAFlippedBitIsRefusedOrHarmless(t *testing.T) {
 			continue
 		}
 		_, err := file.WriteAt([]byte{b ^ 1<<(at%7)}, int64(at))
-		must(t, err)
+		must.Do(t, err)
 		got, err := store.ReadBolt(path)
 		if errors.Is(err, store.ErrDamaged) {
 			refused++
@@ -146,7 +140,7 @@ func TestAFlippedBitIsRefusedOrHarmless(t *testing.T) {
 			t.Fatalf("damage at byte %d gave %d records of %d, and error %v", at, len(got.Records), len(want.Records), err)
 		}
 		_, err = file.WriteAt([]byte{b}, int64(at))
-		must(t, err)
+		must.Do(t, err)
 	}
 	if refused == 0 {
 		t.Error("no damage was noticed")
@@ -156,7 +150,7 @@ func TestAFlippedBitIsRefusedOrHarmless(t *testing.T) {
 func TestBackup(t *testing.T) {
 	want := storetest.State("a")
 	data, err := want.Backup()
-	must(t, err)
+	must.Do(t, err)
 	if got, err := store.ReadBackup(data); err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, %v", got, err)
 	}
