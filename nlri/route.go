@@ -4,7 +4,10 @@
 // A [Route] holds wire bytes, so that it means the same on any GoBGP version.
 package nlri
 
-import "net/netip"
+import (
+	"fmt"
+	"net/netip"
+)
 
 // Family is an AFI in the high 16 bits and a SAFI in the low 8, as GoBGP numbers them.
 type Family uint32
@@ -44,4 +47,34 @@ type Attribute struct {
 	Flags uint8 // the extended-length bit is ignored
 	Type  AttributeType
 	Value []byte
+}
+
+var familyNames = map[Family]string{
+	IPv4Unicast: "ipv4-unicast", IPv6Unicast: "ipv6-unicast", SRPolicy4: "ipv4-srpolicy",
+	SRPolicy6: "ipv6-srpolicy", LinkState: "ls", RouteTarget: "rtc",
+}
+
+// String gives the family's name in GoBGP's configuration.
+func (f Family) String() string {
+	if name, ok := familyNames[f]; ok {
+		return name
+	}
+	return fmt.Sprintf("afi %d safi %d", f>>16, uint8(f))
+}
+
+func (f Family) field() []byte { return append(bytes16(uint16(f>>16)), byte(f)) }
+
+// Attribute returns the value of r's first attribute of a type.
+func (r Route) Attribute(t AttributeType) ([]byte, bool) {
+	a, ok := r.attribute(t)
+	return a.Value, ok
+}
+
+func (r Route) attribute(t AttributeType) (Attribute, bool) {
+	for _, a := range r.Attributes {
+		if a.Type == t {
+			return a, true
+		}
+	}
+	return Attribute{}, false
 }

@@ -3,7 +3,6 @@ package nlri
 import (
 	"bytes"
 	"cmp"
-	"fmt"
 	"math"
 	"net/netip"
 	"slices"
@@ -33,36 +32,6 @@ const (
 	attrTunnelEncapsulation AttributeType = 23
 	attrLinkState           AttributeType = 29
 )
-
-var familyNames = map[Family]string{
-	IPv4Unicast: "ipv4-unicast", IPv6Unicast: "ipv6-unicast", SRPolicy4: "ipv4-srpolicy",
-	SRPolicy6: "ipv6-srpolicy", LinkState: "ls", RouteTarget: "rtc",
-}
-
-// String gives the family's name in GoBGP's configuration.
-func (f Family) String() string {
-	if name, ok := familyNames[f]; ok {
-		return name
-	}
-	return fmt.Sprintf("afi %d safi %d", f>>16, uint8(f))
-}
-
-func (f Family) field() []byte { return append(bytes16(uint16(f>>16)), byte(f)) }
-
-// Attribute returns the value of r's first attribute of a type.
-func (r Route) Attribute(t AttributeType) ([]byte, bool) {
-	a, ok := r.attribute(t)
-	return a.Value, ok
-}
-
-func (r Route) attribute(t AttributeType) (Attribute, bool) {
-	for _, a := range r.Attributes {
-		if a.Type == t {
-			return a, true
-		}
-	}
-	return Attribute{}, false
-}
 
 // Update is the content of one UPDATE message.
 type Update struct {

@@ -100,18 +100,14 @@ func LoadAgentConfig(path string) (AgentConfig, error) {
 	dir := filepath.Dir(path)
 	c.resolvePaths(dir)
 	c.Access.ResolvePaths(dir)
-	for _, p := range []*string{&c.Network, &c.FRR.Socket, &c.StatusSocket} {
-		if *p != "" && !filepath.IsAbs(*p) {
-			*p = filepath.Join(dir, *p)
-		}
-	}
+	yamlfile.ResolvePaths(dir, &c.Network, &c.FRR.Socket, &c.StatusSocket)
 	_, err := c.resolve()
 	return c, err
 }
 
 // resolve checks c, fills in its defaults and returns the agent's own node.
 func (c *AgentConfig) resolve() (*mpte.Node, error) {
-	if err := c.Validate(); err != nil {
+	if err := c.validateBGP(); err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(c.resolveHost(), c.resolveSBFD(), c.checkEntropy(), c.Access.Check(c.API, c.Position)); err != nil {

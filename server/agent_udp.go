@@ -10,6 +10,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/internal/labnode"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
@@ -76,10 +77,8 @@ func (h *udpHost) run(ctx context.Context) error {
 	defer poller.Wait()
 	poller.Go(func() {
 		for h.readCarriers() {
-			select {
-			case <-ctx.Done():
+			if !idle.Sleep(ctx, carrierPoll) {
 				return
-			case <-time.After(carrierPoll):
 			}
 		}
 	})

@@ -79,13 +79,13 @@ func (c BGPConfig) validateFor(role bgpRole) error {
 	case role != controllerRole && c.GobgpAPI.Listen != "":
 		return c.Position.Errorf("gobgp-api", "only a controller serves GoBGP's API")
 	}
-	return c.Validate()
+	return c.validateBGP()
 }
 
 // Reload applies c's neighbours, leaving the sessions of unchanged ones up.
 // If c is at fault, nothing changes.
 func (s *bgpSpeaker) Reload(c BGPConfig) error {
-	if err := c.Validate(); err != nil {
+	if err := c.validateBGP(); err != nil {
 		return err
 	}
 	if old := s.started; c.ASN != old.ASN || c.RouterID != old.RouterID || c.Listen != old.Listen || c.Gobgpd != old.Gobgpd ||

@@ -4,7 +4,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -109,15 +108,11 @@ func (c *BGPConfig) resolvePaths(dir string) {
 	for i := range c.Neighbors {
 		paths = append(paths, &c.Neighbors[i].PasswordFile)
 	}
-	for _, p := range paths {
-		if *p != "" && !filepath.IsAbs(*p) {
-			*p = filepath.Join(dir, *p)
-		}
-	}
+	yamlfile.ResolvePaths(dir, paths...)
 }
 
-// Validate returns the first fault in c, with its place in the file.
-func (c BGPConfig) Validate() error {
+// validateBGP returns the first fault in c, with its place in the file.
+func (c BGPConfig) validateBGP() error {
 	if err := c.GracefulRestart.validate(); err != nil {
 		return err
 	}

@@ -125,12 +125,10 @@ func LoadControllerConfig(path string) (ControllerConfig, error) {
 	if err := c.validate(k.At); err != nil {
 		return c, err
 	}
-	if c.State != MemoryState && !c.shared() && !filepath.IsAbs(c.State) {
-		c.State = filepath.Join(dir, c.State)
+	if c.State != MemoryState && !c.shared() {
+		yamlfile.ResolvePaths(dir, &c.State)
 	}
-	if c.Network != "" && !filepath.IsAbs(c.Network) {
-		c.Network = filepath.Join(dir, c.Network)
-	}
+	yamlfile.ResolvePaths(dir, &c.Network)
 	return c, nil
 }
 

@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -45,11 +44,7 @@ type Etcd struct {
 }
 
 func (e *Etcd) resolvePaths(dir string) {
-	for _, p := range []*string{&e.CA, &e.Cert, &e.Key, &e.PasswordFile} {
-		if *p != "" && !filepath.IsAbs(*p) {
-			*p = filepath.Join(dir, *p)
-		}
-	}
+	yamlfile.ResolvePaths(dir, &e.CA, &e.Cert, &e.Key, &e.PasswordFile)
 }
 
 func isHostPort(address string) bool {

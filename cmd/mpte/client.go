@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/guard"
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
 )
@@ -102,9 +103,7 @@ func resume(ctx context.Context, stream func(heard func()) error) error {
 		} else if time.Since(broken) > resumeTimeout {
 			return err
 		}
-		select {
-		case <-time.After(resumeInterval):
-		case <-ctx.Done():
+		if !idle.Sleep(ctx, resumeInterval) {
 			return err
 		}
 	}

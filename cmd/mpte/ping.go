@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
 )
@@ -99,9 +100,7 @@ func (o *pingOptions) run(cmd *cobra.Command, args []string) error {
 		if o.every == 0 || round == o.rounds {
 			return verdict
 		}
-		select {
-		case <-time.After(time.Until(start.Add(o.every))):
-		case <-ctx.Done():
+		if !idle.Sleep(ctx, time.Until(start.Add(o.every))) {
 			return verdict
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"encoding"
 	"net/netip"
+	"strings"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
@@ -38,6 +39,9 @@ func eachPair[K1, K2 ~string, From, To any](in map[K1]From, f func(From) To) map
 func Strings[To, From ~string](in []From) []To {
 	return each(in, func(s From) To { return To(s) })
 }
+
+// UTF8 makes text that may come from a peer fit for a protobuf string.
+func UTF8[S ~string](s S) string { return strings.ToValidUTF8(string(s), "\uFFFD") }
 
 type numeric interface{ ~uint16 | ~uint32 | ~float64 }
 

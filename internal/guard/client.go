@@ -30,7 +30,9 @@ type Credentials struct {
 }
 
 // ResolvePaths makes file names relative to dir.
-func (c *Credentials) ResolvePaths(dir string) { resolve(dir, &c.CA, &c.Cert, &c.Key, &c.TokenFile) }
+func (c *Credentials) ResolvePaths(dir string) {
+	yamlfile.ResolvePaths(dir, &c.CA, &c.Cert, &c.Key, &c.TokenFile)
+}
 
 // URL turns [SCHEME://]HOST:PORT into a base URL. With no scheme it is plain
 // HTTP only on loopback, and only if c names no TLS file.

@@ -13,7 +13,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 
@@ -52,17 +51,9 @@ type User struct {
 
 // ResolvePaths makes file names relative to dir.
 func (c *Config) ResolvePaths(dir string) {
-	resolve(dir, &c.Cert, &c.Key, &c.ClientCA)
+	yamlfile.ResolvePaths(dir, &c.Cert, &c.Key, &c.ClientCA)
 	for i := range c.Users {
-		resolve(dir, &c.Users[i].TokenFile)
-	}
-}
-
-func resolve(dir string, paths ...*string) {
-	for _, p := range paths {
-		if *p != "" && !filepath.IsAbs(*p) {
-			*p = filepath.Join(dir, *p)
-		}
+		yamlfile.ResolvePaths(dir, &c.Users[i].TokenFile)
 	}
 }
 

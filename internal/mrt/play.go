@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 )
 
@@ -49,7 +50,7 @@ func (s *Session) Replay(ctx context.Context, messages []Message, speed float64,
 			ended            []nlri.Family
 		)
 		for i, m := range messages {
-			if speed > 0 && i > 0 && !sleep(ctx, time.Duration(float64(m.Time.Sub(messages[i-1].Time))/speed)) {
+			if speed > 0 && i > 0 && !idle.Sleep(ctx, time.Duration(float64(m.Time.Sub(messages[i-1].Time))/speed)) {
 				return nil
 			}
 			if !m.IsUpdate() {
@@ -62,7 +63,7 @@ func (s *Session) Replay(ctx context.Context, messages []Message, speed float64,
 				continue
 			}
 			if err := s.send(m.Data); err != nil {
-				sleep(ctx, time.Second) // gives the peer's NOTIFICATION time to become the error
+				idle.Sleep(ctx, time.Second) // gives the peer's NOTIFICATION time to become the error
 				return err
 			}
 			updates, ended = updates+1, append(ended, u.EndOfRIB...)

@@ -17,6 +17,7 @@ import (
 
 	"github.com/osrg/gobgp/v4/pkg/packet/bgp"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 )
@@ -229,7 +230,7 @@ func (s *Session) run(parent context.Context, handle func([]byte) error, work fu
 	})
 	wg.Go(func() {
 		// A failed write shows up on the reading side, which may also learn the cause.
-		for sleep(ctx, cmp.Or(s.hold, holdTime)/3) {
+		for idle.Sleep(ctx, cmp.Or(s.hold, holdTime)/3) {
 			_ = s.send(message(typeKeepalive))
 		}
 	})
@@ -242,14 +243,4 @@ func (s *Session) run(parent context.Context, handle func([]byte) error, work fu
 		return fmt.Errorf("session with %s: %w", s.conn.RemoteAddr(), err)
 	}
 	return nil
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

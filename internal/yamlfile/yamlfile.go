@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 	"reflect"
 	"strconv"
 )
@@ -117,4 +118,13 @@ func fileError(name string, err error) error {
 		err = pathErr.Err
 	}
 	return &Error{File: name, Err: err}
+}
+
+// ResolvePaths makes the relative file names that a file gave relative to its folder, dir. Empty ones stay empty.
+func ResolvePaths(dir string, paths ...*string) {
+	for _, p := range paths {
+		if *p != "" && !filepath.IsAbs(*p) {
+			*p = filepath.Join(dir, *p)
+		}
+	}
 }

@@ -49,7 +49,7 @@ func newRun(ctx context.Context, req Request, together bool) *run {
 	r := &run{
 		batch: newBatch(req), ctx: ctx, together: together, forks: make([]*batch, max(1, req.Workers)),
 		drafts: map[mpte.TunnelName]*draft{}, chained: map[mpte.TunnelName]bool{}, hosts: map[mpte.TunnelName]bool{},
-		partnered: Disjoint(req.Tunnels),
+		partnered: partneredGroups(req.Tunnels),
 	}
 	for _, t := range r.tunnels {
 		for _, name := range t.Via {

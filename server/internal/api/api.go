@@ -98,6 +98,3 @@ func refusal(problems []*plan.Error) error {
 	}
 	return err
 }
-
-// valid makes text that may come from a peer fit for a protobuf string.
-func valid(s string) string { return strings.ToValidUTF8(s, "\uFFFD") }

@@ -70,7 +70,7 @@ func events(history []controller.Event) []*pb.Event {
 	messages := make([]*pb.Event, len(history))
 	for i, e := range history {
 		messages[i] = convert.Event(e.Event)
-		messages[i].Sequence, messages[i].Message = e.Sequence, valid(e.Message)
+		messages[i].Sequence, messages[i].Message = e.Sequence, convert.UTF8(e.Message)
 		if e.By != "" {
 			messages[i].Message += ", by " + e.By
 		}

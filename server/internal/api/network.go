@@ -19,7 +19,7 @@ func (s *service) GetTopology(ctx context.Context, _ *pb.GetTopologyRequest) (*p
 	}
 	problems, err := s.c.Problems(ctx)
 	for i := range problems {
-		problems[i] = valid(problems[i])
+		problems[i] = convert.UTF8(problems[i])
 	}
 	return &pb.GetTopologyResponse{
 		Topology: convert.Topology(network.Topology), Problems: problems, Drained: convert.Elements(network.Drained),
@@ -35,7 +35,7 @@ func (s *service) ListPeers(ctx context.Context, _ *pb.ListPeersRequest) (*pb.Li
 	}
 	standing := s.c.Standing()
 	for _, m := range standing.Members {
-		member := &pb.ControllerMember{RouterId: m.ID.String(), Api: valid(m.API), Role: "absent", Ready: m.Ready, Self: m.ID == standing.Self}
+		member := &pb.ControllerMember{RouterId: m.ID.String(), Api: convert.UTF8(m.API), Role: "absent", Ready: m.Ready, Self: m.ID == standing.Self}
 		if m.ID == standing.Leader {
 			member.Role = "leader"
 		} else if m.Present {
@@ -44,7 +44,7 @@ func (s *service) ListPeers(ctx context.Context, _ *pb.ListPeersRequest) (*pb.Li
 		resp.Controllers = append(resp.Controllers, member)
 	}
 	if standing.Fault != nil {
-		resp.StoreFault = valid(standing.Fault.Error())
+		resp.StoreFault = convert.UTF8(standing.Fault.Error())
 	}
 	return &resp, callError(err)
 }
@@ -54,7 +54,7 @@ func peer(p controller.Peer) *pb.Peer {
 		Address: p.Address.String(), Asn: uint32(p.ASN), State: p.State, Established: p.Established,
 		Offered: families(p.Offered), Families: families(p.Families), Feed: string(p.Feed),
 		GracefulRestart: p.GracefulRestart, RestartTime: durationpb.New(p.RestartTime),
-		Received: uint32(p.Received), Sent: uint32(p.Sent), LastError: valid(p.LastError),
+		Received: uint32(p.Received), Sent: uint32(p.Sent), LastError: convert.UTF8(p.LastError),
 	}
 	if p.RouterID.IsValid() {
 		m.RouterId = p.RouterID.String()
@@ -77,7 +77,7 @@ func (s *service) Doctor(ctx context.Context, _ *pb.DoctorRequest) (*pb.DoctorRe
 	resp := &pb.DoctorResponse{Peers: uint32(d.Peers), Nodes: uint32(d.Nodes), Links: uint32(d.Links), Tunnels: uint32(d.Tunnels)}
 	for _, f := range d.Findings {
 		resp.Findings = append(resp.Findings, &pb.Finding{
-			Severity: string(f.Severity), Check: f.Check, Subject: f.Subject, Problem: valid(f.Problem), Remedy: f.Remedy,
+			Severity: string(f.Severity), Check: f.Check, Subject: f.Subject, Problem: convert.UTF8(f.Problem), Remedy: f.Remedy,
 		})
 	}
 	return resp, callError(err)

@@ -50,6 +50,11 @@ func (d UDP4) Append(b []byte) []byte {
 	return b
 }
 
+// Checksum6 is that of a message in an IPv6 packet (RFC 8200 section 8.1). It is never 0.
+func Checksum6(from, to netip.Addr, protocol uint8, message []byte) uint16 {
+	return uint16(0xffff - (sum(from.AsSlice())+sum(to.AsSlice())+int(protocol)+len(message)+sum(message))%0xffff)
+}
+
 // sum adds 16-bit words. Modulo 0xffff, that is their one's complement sum (RFC 1071).
 func sum(b []byte) (total int) {
 	for i, octet := range b {

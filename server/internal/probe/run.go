@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/lspping"
@@ -90,9 +91,7 @@ func (r *run) volley(ctx context.Context, size, group int, send func(i int) answ
 			}
 		}
 		// The limiter would give up early for a deadline, and the probes left would count as lost.
-		select {
-		case <-time.After(r.pace.Reserve().Delay()):
-		case <-ctx.Done():
+		if !idle.Sleep(ctx, r.pace.Reserve().Delay()) {
 			return answers
 		}
 		sending.Go(func() { answers[i] = send(i) })

@@ -6,8 +6,8 @@ import (
 	"math"
 	"net/netip"
 	"slices"
-	"strings"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/convert"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
@@ -67,8 +67,8 @@ func (v *view) add(status *rollout.Status) {
 		v.added[p.Key] = true
 		for i, bound := range slices.Concat(p.Lists, p.Backups) {
 			l := &list{SegmentList: bound.SegmentList, health: &pb.ListHealth{
-				Tunnel: string(status.Tunnel.Name), Node: text(p.Headend.Name), Role: string(p.Role), Version: uint32(p.Version),
-				Backup: i >= len(p.Lists), Weight: uint32(bound.Weight), To: text(bound.To),
+				Tunnel: string(status.Tunnel.Name), Node: convert.UTF8(p.Headend.Name), Role: string(p.Role), Version: uint32(p.Version),
+				Backup: i >= len(p.Lists), Weight: uint32(bound.Weight), To: convert.UTF8(bound.To),
 			}}
 			l.moving = p.State == rollout.StateInstalling || p.State == rollout.StateUpdating || p.State == rollout.StateRetiring
 			for _, s := range l.Segments {
@@ -78,7 +78,7 @@ func (v *view) add(status *rollout.Status) {
 				l.health.Sids = append(l.health.Sids, bound.BSID.String())
 			}
 			for _, hop := range l.Hops {
-				l.health.Links = append(l.health.Links, text(hop.Link))
+				l.health.Links = append(l.health.Links, convert.UTF8(hop.Link))
 			}
 			v.lists = append(v.lists, l)
 			if err := v.describe(l, p.Key); err != nil {
@@ -89,9 +89,6 @@ func (v *view) add(status *rollout.Status) {
 		}
 	}
 }
-
-// text makes a name that may come from a peer fit for a protobuf string.
-func text[S ~string](s S) string { return strings.ToValidUTF8(string(s), "\uFFFD") }
 
 // describe writes the request for a list.
 func (v *view) describe(l *list, policy mpte.PathKey) error {
@@ -131,7 +128,7 @@ func (v *view) describe(l *list, policy mpte.PathKey) error {
 func (v *view) judge(l *list, r *pb.ProbeResult) {
 	h := l.health
 	if r.GetUnable() != "" {
-		h.State, h.Detail = stateUnprobed, text(r.GetUnable())
+		h.State, h.Detail = stateUnprobed, convert.UTF8(r.GetUnable())
 		return
 	}
 	if l.moving && r.GetSent() == 0 {
@@ -140,11 +137,11 @@ func (v *view) judge(l *list, r *pb.ProbeResult) {
 	}
 	h.Sent, h.Received, h.RoundTrip, h.Hops, h.Detail = r.GetSent(), min(r.GetReceived(), r.GetSent()), r.GetRoundTrip(), r.GetHops(), r.GetFault()
 	for _, hop := range h.GetHops() {
-		hop.Node = text(v.owners[hop.GetAddress()])
+		hop.Node = convert.UTF8(v.owners[hop.GetAddress()])
 	}
 	for _, address := range r.GetAnswerers() {
 		if node := v.owners[address]; node != "" && node != l.To {
-			h.Received, h.RoundTrip, h.Detail = 0, nil, text(fmt.Sprintf("it ends at %s, not %s", node, l.To))
+			h.Received, h.RoundTrip, h.Detail = 0, nil, convert.UTF8(fmt.Sprintf("it ends at %s, not %s", node, l.To))
 		}
 	}
 	switch h.Loss = 1 - float64(h.GetReceived())/float64(max(h.GetSent(), 1)); {
@@ -171,8 +168,8 @@ func (v *view) response(name string) *pb.PingResponse {
 		}
 		last := l.lastHeard()
 		for _, hop := range l.Hops {
-			if !sound[hop.ID()] && (last == "" || text(hop.From) == last) {
-				resp.Suspects = append(resp.Suspects, text(hop.Link))
+			if !sound[hop.ID()] && (last == "" || convert.UTF8(hop.From) == last) {
+				resp.Suspects = append(resp.Suspects, convert.UTF8(hop.Link))
 			}
 		}
 	}

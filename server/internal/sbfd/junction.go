@@ -3,6 +3,7 @@ package sbfd
 import (
 	"slices"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
 
@@ -138,7 +139,7 @@ func (j *junction) answered(diagnostic diagnostic) {
 	if was == junctionActive {
 		s.askAll() // others may have gone with it
 	}
-	notify(s.monitor.changed)
+	idle.Wake(s.monitor.changed)
 }
 
 func (s *session) askAll() {

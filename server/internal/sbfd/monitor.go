@@ -17,6 +17,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
@@ -121,13 +122,6 @@ func (m *Monitor) SetStalled(stalled func() bool) { m.stalled = stalled }
 // Changed receives a value when the health of some list may have changed.
 func (m *Monitor) Changed() <-chan struct{} { return m.changed }
 
-func notify(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
 // Run probes and answers until ctx ends. The data plane must run until it returns.
 func (m *Monitor) Run(ctx context.Context) error {
 	defer m.stop()
@@ -153,9 +147,9 @@ func (m *Monitor) Run(ctx context.Context) error {
 // reads answers, so for a while afterwards a path must be silent for longer.
 func (m *Monitor) pause(ctx context.Context) bool {
 	m.mu.Lock()
-	idle := len(m.sessions) == 0
+	unused := len(m.sessions) == 0
 	m.mu.Unlock()
-	if idle {
+	if unused {
 		select {
 		case <-m.wake:
 		case <-ctx.Done():
@@ -165,9 +159,7 @@ func (m *Monitor) pause(ctx context.Context) bool {
 	interval := m.config.Interval
 	wait := interval - rand.N(interval/4) // RFC 5880 section 6.8.7
 	due := time.Now().Add(wait)
-	select {
-	case <-time.After(wait):
-	case <-ctx.Done():
+	if !idle.Sleep(ctx, wait) {
 		return false
 	}
 	stalled := m.stalled != nil && m.stalled()

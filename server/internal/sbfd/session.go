@@ -7,6 +7,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
@@ -81,7 +82,7 @@ func (m *Monitor) session(path []mpte.SID) *session {
 	if m.stopped {
 		return s
 	}
-	notify(m.wake)
+	idle.Wake(m.wake)
 	var err error
 	if s.socket, err = m.config.Plane.Listen(0, s.receive); err != nil {
 		s.socket = nil
@@ -141,7 +142,7 @@ func (s *session) become(health Health, now time.Time) {
 		s.log().Info("S-BFD: a path is back in use")
 	}
 	s.health, s.since = health, now
-	notify(s.monitor.changed)
+	idle.Wake(s.monitor.changed)
 }
 
 func (s *session) interval() time.Duration {

@@ -13,6 +13,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/concurrency"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/internal/ledger"
 )
 
@@ -188,7 +189,7 @@ func (s *Seat) Run(ctx context.Context, tell func(News)) {
 	for ctx.Err() == nil {
 		if s.session == nil {
 			if tell(s.Enter(ctx)); s.session == nil {
-				pause(ctx)
+				idle.Sleep(ctx, pollInterval)
 				continue
 			}
 		}
@@ -201,13 +202,6 @@ func (s *Seat) Run(ctx context.Context, tell func(News)) {
 	}
 }
 
-func pause(ctx context.Context) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(pollInterval):
-	}
-}
-
 // attend returns why the session is over.
 func (s *Seat) attend(ctx context.Context, tell func(News)) error {
 	n := s.session
@@ -215,7 +209,7 @@ func (s *Seat) attend(ctx context.Context, tell func(News)) error {
 		// Who won is read from the keys, like all else.
 		election := concurrency.NewElection(n.lease, s.cfg.Prefix+electionKeys[:len(electionKeys)-1])
 		for n.ctx.Err() == nil && election.Campaign(n.ctx, s.self.ID.String()) != nil {
-			pause(n.ctx)
+			idle.Sleep(n.ctx, pollInterval)
 		}
 	})
 	prompts := make(chan struct{}, 1)
@@ -244,13 +238,10 @@ func (s *Seat) attend(ctx context.Context, tell func(News)) error {
 }
 
 func (n *session) watch(prompts chan<- struct{}) {
-	for ; n.ctx.Err() == nil; pause(n.ctx) {
+	for ; n.ctx.Err() == nil; idle.Sleep(n.ctx, pollInterval) {
 		changes := n.client.Watch(n.ctx, n.client.Prefix+nowKeys, clientv3.WithPrefix(), clientv3.WithCreatedNotify())
 		for range changes {
-			select {
-			case prompts <- struct{}{}:
-			default:
-			}
+			idle.Wake(prompts)
 		}
 	}
 }

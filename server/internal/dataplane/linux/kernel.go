@@ -15,6 +15,8 @@ import (
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 )
 
 // kernel is one network namespace.
@@ -189,7 +191,7 @@ func follow(ctx context.Context, k kernel, wake chan struct{}, rescan func()) er
 	// The kernel announces neither the routes that it drops with an address, nor every dead hop.
 	const audit = 5 * time.Second
 	ended := make(chan error)
-	go func() { ended <- k.watch(ctx, func() { notify(wake) }) }()
+	go func() { ended <- k.watch(ctx, func() { idle.Wake(wake) }) }()
 	tick := time.NewTicker(audit)
 	defer tick.Stop()
 	for {
@@ -203,12 +205,5 @@ func follow(ctx context.Context, k kernel, wake chan struct{}, rescan func()) er
 		rescan()
 		// Resting as long as it worked keeps a busy routing table from taking a whole CPU.
 		time.Sleep(min(time.Since(start), time.Second))
-	}
-}
-
-func notify(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
@@ -90,8 +91,8 @@ func (p *Plane) Rescan() error {
 		return err
 	}
 	if !reflect.DeepEqual(p.view.Swap(v), v) || !reflect.DeepEqual(before, p.table.routes) {
-		notify(p.changed)
-		notify(p.hostChanged)
+		idle.Wake(p.changed)
+		idle.Wake(p.hostChanged)
 	}
 	if p.rules != nil && *p.rules {
 		p.rules = nil // in case another has removed them

@@ -167,17 +167,8 @@ func (p *prober) sendSegmented(path dataplane.Path, from netip.Addr, protocol ui
 	packet = append(packet, unix.IPPROTO_ROUTING, uint8(min(injectedTTL(path), math.MaxUint8)))
 	packet = slices.Concat(packet, from.AsSlice(), segments[0].AsSlice(), srh, message)
 	checksumAt := map[uint8]int{unix.IPPROTO_UDP: 6, unix.IPPROTO_ICMPV6: 2}[protocol]
-	binary.BigEndian.PutUint16(packet[len(packet)-len(message)+checksumAt:], checksum6(from, segments[len(segments)-1], protocol, message))
+	binary.BigEndian.PutUint16(packet[len(packet)-len(message)+checksumAt:], dataplane.Checksum6(from, segments[len(segments)-1], protocol, message))
 	return p.injector.inject(unix.ETH_P_IPV6, packet)
-}
-
-// checksum6 is that of RFC 8200 section 8.1. It is never 0.
-func checksum6(from, to netip.Addr, protocol uint8, message []byte) uint16 {
-	sum := int(protocol) + len(message)
-	for i, octet := range slices.Concat(from.AsSlice(), to.AsSlice(), message) {
-		sum += int(octet) << (8 * (1 - i%2))
-	}
-	return uint16(0xffff - sum%0xffff)
 }
 
 // wayBack returns a path that leaves by the device on which a probe arrived, if there is one.

@@ -148,7 +148,7 @@ func TestKernelSRv6Probes(t *testing.T) {
 		t.Errorf("the probe left as %x, want the header %x", packet, want)
 	}
 	udp := []byte{0xc3, 0x50, probePort >> 8, probePort & 0xff, 0, 8, 0, 0}
-	binary.BigEndian.PutUint16(udp[6:], checksum6(far, own6, unix.IPPROTO_UDP, udp))
+	binary.BigEndian.PutUint16(udp[6:], dataplane.Checksum6(far, own6, unix.IPPROTO_UDP, udp))
 	netnstest.Must(t, r.out[0].SendIP(netnstest.IPv6(far, own6, 0, unix.IPPROTO_UDP, udp)))
 	for link := range 2 {
 		if packet := r.next(link); !bytes.Equal(packet[8:40], slices.Concat(own6.AsSlice(), far.AsSlice())) {

@@ -16,6 +16,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
@@ -68,7 +69,7 @@ func (u *Underlay) SetTopology(t *mpte.Topology) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.topology = t
-	notify(u.wake)
+	idle.Wake(u.wake)
 }
 
 // Settle says that the topology is up to date. Until then an earlier process's
@@ -77,7 +78,7 @@ func (u *Underlay) Settle() {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.settled = true
-	notify(u.wake)
+	idle.Wake(u.wake)
 }
 
 // Run calls Sync after each change until ctx ends, and then calls Close.

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/internal/labnode"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
@@ -133,10 +134,7 @@ func (p *Plane) SetCarrier(link mpte.LinkName, up bool) {
 func (p *Plane) reroute() {
 	routes := p.computeRoutes()
 	p.routes.Store(&routes)
-	select {
-	case p.changed <- struct{}{}:
-	default:
-	}
+	idle.Wake(p.changed)
 }
 
 // Changed implements [dataplane.DataPlane].
