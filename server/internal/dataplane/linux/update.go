@@ -92,8 +92,8 @@ func (u *update) keepBSID(bsid mpte.SID) {
 func (u *update) steer(prefix netip.Prefix, o *outcome) error {
 	key := prefixKey(prefix, unix.RT_TABLE_MAIN)
 	u.wanted[key] = true
-	if refused := o.err != nil; refused {
-		return nil // like the BSID, it keeps its old route
+	if o.err != nil {
+		return nil //nolint:nilerr // the policy was refused: like the BSID, the prefix keeps its old route
 	}
 	if o.weighted == nil {
 		o.weighted = weigh(o.branches, maxWeight)
