@@ -12,10 +12,8 @@ build:
 test:
 	go test ./...
 
-# GoBGP v4.12.0 races with itself on a neighbour's config when a session goes down,
-# so its server package alone is not instrumented.
 test-race:
-	go test -race -gcflags=github.com/osrg/gobgp/v4/pkg/server=-race=false -short ./...
+	GORACE='suppressions="$(CURDIR)/.ci/race-suppressions"' go test -race -short ./...
 
 # The long runs: crashes of real processes, other BGP implementations, many seeds.
 # It takes only the packages whose tests the tag changes.

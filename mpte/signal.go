@@ -1,6 +1,9 @@
 package mpte
 
-import "net/netip"
+import (
+	"cmp"
+	"net/netip"
+)
 
 // Distinguisher tells apart the routes of one colour and endpoint (RFC 9830
 // section 2.1). It comes back in reports as the discriminator.
@@ -17,6 +20,11 @@ type PathKey struct {
 	Distinguisher Distinguisher
 	Color         Color
 	Endpoint      netip.Addr
+}
+
+// Compare orders keys by colour, distinguisher and endpoint.
+func (k PathKey) Compare(o PathKey) int {
+	return cmp.Or(cmp.Compare(k.Color, o.Color), cmp.Compare(k.Distinguisher, o.Distinguisher), k.Endpoint.Compare(o.Endpoint))
 }
 
 // Originator is who a candidate path came from (RFC 9256 section 2.4).

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/idle"
+	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
 )
@@ -90,6 +91,8 @@ func (o *pingOptions) run(cmd *cobra.Command, args []string) error {
 			}
 			if err := pingVerdict(resp); err != nil {
 				verdict = err
+			} else if round == 1 {
+				noteDegraded(cmd, mptev1connect.NewControllerServiceClient(client, url), args[0])
 			}
 		case round == 1:
 			return apiError(cmd, err)
@@ -102,6 +105,16 @@ func (o *pingOptions) run(cmd *cobra.Command, args []string) error {
 		}
 		if !idle.Sleep(ctx, time.Until(start.Add(o.every))) {
 			return verdict
+		}
+	}
+}
+
+// noteDegraded says why a tunnel whose lists all answer is not whole: the controller may have routed round the fault.
+func noteDegraded(cmd *cobra.Command, api mptev1connect.ControllerServiceClient, name string) {
+	resp, _ := api.GetTunnel(cmd.Context(), &pb.GetTunnelRequest{Name: name}) // the ping stands without it
+	if status := resp.GetTunnel(); status.GetState() == string(rollout.StateDegraded) {
+		for _, wait := range status.GetWaiting() {
+			printLine(cmd.ErrOrStderr(), "The tunnel is degraded, and waits for %s.", wait)
 		}
 	}
 }

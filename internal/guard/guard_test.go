@@ -1,10 +1,11 @@
 package guard_test
 
 import (
-	"bytes"
+	"bufio"
 	"context"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -194,16 +195,23 @@ func TestOtherPagesCannotBorrowABrowsersCertificate(t *testing.T) {
 func TestLargeRequestsAreRefused(t *testing.T) {
 	p := serve(t, guard.Config{})
 	for _, c := range []struct {
-		body io.Reader
-		want int
+		framing    string
+		sent, want int
 	}{
-		{bytes.NewReader(make([]byte, guard.MaxBody)), 200},
-		{bytes.NewReader(make([]byte, guard.MaxBody+1)), 429},
-		{io.MultiReader(bytes.NewReader(make([]byte, guard.MaxBody+1))), 413}, // of no declared length
+		{fmt.Sprintf("Content-Length: %d\r\n\r\n", guard.MaxBody), guard.MaxBody, 200},
+		{fmt.Sprintf("Content-Length: %d\r\n\r\n", guard.MaxBody+1), 0, 429},
+		{fmt.Sprintf("Transfer-Encoding: chunked\r\n\r\n%x\r\n", 2*guard.MaxBody), guard.MaxBody + 1, 413},
 	} {
-		if got, answer := p.call(t.Context(), guard.Credentials{}, http.MethodPost, guard.ReadWrite, c.body, "Expect: 100-continue"); got != c.want {
-			t.Errorf("got %d %s, want %d", got, answer, c.want)
+		// An HTTP client would go on sending, and might see the connection close before it saw the answer.
+		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", p.Addr().String())
+		must.Do(t, err)
+		_, err = fmt.Fprintf(conn, "POST /%s HTTP/1.1\r\nHost: %s\r\nConnection: close\r\n%s%s", guard.ReadWrite, p.Addr(), c.framing, make([]byte, c.sent))
+		must.Do(t, err)
+		status, err := bufio.NewReader(conn).ReadString('\n')
+		if !strings.HasPrefix(status, fmt.Sprint("HTTP/1.1 ", c.want)) {
+			t.Errorf("%q gave %q (%v), want %d", c.framing, status, err, c.want)
 		}
+		must.Do(t, conn.Close())
 	}
 }
 

@@ -100,7 +100,7 @@ func (l *Ledger) Apply(u Update) {
 // Whole returns the Update that makes l from an empty Ledger.
 func (l *Ledger) Whole() Update {
 	stamps := slices.AppendSeq(slices.Collect(maps.Values(l.live)), maps.Values(l.tombstones))
-	slices.SortFunc(stamps, func(a, b Stamp) int { return compareKeys(a.Key, b.Key) })
+	slices.SortFunc(stamps, func(a, b Stamp) int { return a.Key.Compare(b.Key) })
 	return Update{Generation: l.generation, Origin: l.origin, Put: stamps}
 }
 
@@ -139,10 +139,6 @@ func (l *Ledger) Sweep(windows []Window) Update {
 	if drop == nil {
 		return Update{}
 	}
-	slices.SortFunc(drop, compareKeys)
+	slices.SortFunc(drop, mpte.PathKey.Compare)
 	return Update{Generation: l.generation, Origin: l.origin, Drop: drop}
-}
-
-func compareKeys(a, b mpte.PathKey) int {
-	return cmp.Or(cmp.Compare(a.Color, b.Color), cmp.Compare(a.Distinguisher, b.Distinguisher), a.Endpoint.Compare(b.Endpoint))
 }

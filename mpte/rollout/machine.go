@@ -127,7 +127,7 @@ func (m *Machine) Step(now time.Time) Output {
 // advertises them before its End-of-RIB.
 func (m *Machine) Advertised() []mpte.CandidatePath {
 	var paths []mpte.CandidatePath
-	for _, key := range slices.SortedFunc(maps.Keys(m.entries), compareKeys) {
+	for _, key := range slices.SortedFunc(maps.Keys(m.entries), mpte.PathKey.Compare) {
 		paths = append(paths, m.entries[key].candidatePaths()...)
 	}
 	for _, s := range m.watch.sorted() {
@@ -212,7 +212,7 @@ func (m *Machine) gather(out *Output) {
 			out.Put, g.dirty = append(out.Put, g.record()), false
 		}
 	}
-	for _, key := range slices.SortedFunc(maps.Keys(m.resent), compareKeys) {
+	for _, key := range slices.SortedFunc(maps.Keys(m.resent), mpte.PathKey.Compare) {
 		var paths []mpte.CandidatePath
 		if e := m.entries[key]; e != nil {
 			paths = e.candidatePaths()
@@ -253,8 +253,4 @@ func (m *Machine) logEntry(kind EventKind, e *entry, what string) {
 		Kind: kind, Tunnel: e.group.name, Node: e.Headend.Name, Version: e.Sent.Version,
 		Message: fmt.Sprintf("%s at %s, colour %d: %s", e.Role, e.Headend.Name, e.Key.Color, what),
 	})
-}
-
-func compareKeys(a, b mpte.PathKey) int {
-	return cmp.Or(cmp.Compare(a.Color, b.Color), cmp.Compare(a.Distinguisher, b.Distinguisher), a.Endpoint.Compare(b.Endpoint))
 }

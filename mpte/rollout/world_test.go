@@ -1,7 +1,6 @@
 package rollout_test
 
 import (
-	"cmp"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -272,7 +271,5 @@ func (w *world) routerOf(key mpte.PathKey) *router {
 }
 
 func sortedKeys[V any](m map[mpte.PathKey]V) []mpte.PathKey {
-	return slices.SortedFunc(maps.Keys(m), func(a, b mpte.PathKey) int {
-		return cmp.Or(cmp.Compare(a.Color, b.Color), cmp.Compare(a.Distinguisher, b.Distinguisher), a.Endpoint.Compare(b.Endpoint))
-	})
+	return slices.SortedFunc(maps.Keys(m), mpte.PathKey.Compare)
 }

@@ -137,6 +137,7 @@ func (r running) carries() {
 
 func (r running) remove() {
 	must.Do(r.t, r.Controller.Delete(r.ctx, "t"))
+	must.Do(r.t, r.Controller.WaitDeleted(r.ctx, "t"))
 	bgptest.Eventually(r.t, "the agents to hold nothing", func() bool {
 		routes, policies := r.Held()
 		return routes+policies == 0

@@ -86,7 +86,7 @@ func (f *Forwarder) forward(w http.ResponseWriter, r *http.Request, body []byte)
 		}
 		switch {
 		case onlyReads(r):
-			return false, nil
+			return false, nil //nolint:nilerr // this controller can answer a read itself
 		case err != nil && connected.Load():
 			return false, fmt.Errorf("the leader %s did not answer, and may or may not have made the change: %w", s.Leader, err)
 		case time.Now().Before(deadline):
