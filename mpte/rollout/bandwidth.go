@@ -59,7 +59,7 @@ func (m *Machine) Optimization() (*Job, error) {
 // direct takes a result that g's own recomputation did not ask for, or that others wait for.
 func (m *Machine) direct(g *group, r plan.Result) {
 	m.tickets++
-	g.ticket, g.overtaken, m.awake[g] = m.tickets, g.computing, true
+	g.ticket, g.after, g.overtaken, m.awake[g] = m.tickets, nil, g.computing, true
 	if r.PreemptedBy != "" {
 		m.log(EventPreempted, g, "", fmt.Sprintf("it makes room for %s, which has a higher priority", r.PreemptedBy))
 	}
@@ -130,7 +130,7 @@ func (m *Machine) endMove(g *group) {
 	if g.pending == nil {
 		g.after = nil
 	}
-	if g.ticket == 0 || g.pending != nil || g.rolling() || slices.ContainsFunc(g.entries, func(e *entry) bool {
+	if g.ticket == 0 || g.pending != nil || g.rolling() && !g.strands() || slices.ContainsFunc(g.entries, func(e *entry) bool {
 		return e.Role == mpte.RoleIngress && !e.advertised() && e.Serial > 0 && !e.confirmed && e.fault == ""
 	}) {
 		return

@@ -153,3 +153,21 @@ func (m *Machine) prune(e *entry) {
 	}
 	m.update(e, Content{Version: e.Sent.Version, Lists: slices.DeleteFunc(slices.Clone(e.Sent.Lists), worse)}, true)
 }
+
+// keepWorking returns content, with the lists of e that still deliver if its headend reports all of content's down.
+func (m *Machine) keepWorking(e *entry, content Content) Content {
+	if slices.ContainsFunc(content.Lists, func(l BoundList) bool { return !m.reportedDown(e, &l) }) {
+		return content
+	}
+	working := slices.DeleteFunc(slices.Clone(e.Sent.Lists), func(l BoundList) bool { return m.reportedDown(e, &l) || m.listHealth(&l) == severed })
+	var lists, backups []BoundList
+	for _, l := range slices.Concat(content.Lists, working) {
+		if l.Backup {
+			backups = append(backups, l)
+		} else {
+			lists = append(lists, l)
+		}
+	}
+	content.Lists = append(lists, backups...)
+	return content
+}

@@ -58,7 +58,7 @@ func (m *Machine) install(g *group) {
 
 func (m *Machine) update(e *entry, content Content, pruning bool) {
 	before := len(e.Sent.Lists)
-	content = m.keepBackups(e, content)
+	content = m.keepBackups(e, m.keepWorking(e, content))
 	switch {
 	case !m.set(e, content):
 	case pruning:

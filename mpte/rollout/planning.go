@@ -184,12 +184,16 @@ func (m *Machine) Planned(job *Job, results []plan.Result) {
 	for _, r := range results {
 		g := m.groups[r.Group]
 		asked := unanswered[g]
-		if overtaken[g] {
+		by := m.groups[r.PreemptedBy]
+		needless := r.PreemptedBy != "" && (by == nil || by.revision > job.revision || overtaken[by])
+		if overtaken[g] || needless {
 			continue
 		}
 		delete(unanswered, g)
 		switch {
 		case g == nil || g.revision > job.revision || g.lead() == nil:
+		case job.epoch != m.planner.epoch && m.crossesSilence(r.Plan):
+			m.replan(g, urgent)
 		case !asked || first[g.name] || r.PreemptedBy != "":
 			if m.direct(g, r); job.epoch != m.planner.epoch {
 				m.replan(g, urgent)
