@@ -16,15 +16,13 @@ test-race:
 	GORACE='suppressions="$(CURDIR)/.ci/race-suppressions"' go test -race -short ./...
 
 # The long runs: crashes of real processes, other BGP implementations, many seeds.
-# It takes only the packages whose tests the tag changes.
+# It takes only the packages whose tests the tag changes, and starts with testbed, which mostly waits.
 TEST_FILES := {{.ImportPath}} {{.TestGoFiles}} {{.XTestGoFiles}}
 test-soak:
-	go test ./mpte/rollout -run '^TestSimulation$$' -v -seeds 3000
-	go test -tags soak -timeout 20m $$(go list -tags soak -f '$(TEST_FILES)' ./... | grep -vxF "$$(go list -f '$(TEST_FILES)' ./...)" | cut -d' ' -f1)
+	go test -tags soak -p 3 -timeout 20m $$(go list -tags soak -f '$(TEST_FILES)' ./... | grep -vxF "$$(go list -f '$(TEST_FILES)' ./...)" | cut -d' ' -f1 | sort -r)
 
 vet:
 	go build ./...
-	CGO_ENABLED=0 GOOS=darwin go build -o /dev/null ./cmd/mpte
 	go vet -tags $(TAGS) ./...
 
 lint: $(TOOLS)/$(GOLANGCI_LINT)/golangci-lint

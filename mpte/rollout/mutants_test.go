@@ -12,6 +12,8 @@ import (
 	"testing"
 )
 
+const defaultSeeds = 3000
+
 // TestSimulationCatchesBugs puts a bug into a copy of the Machine and expects the simulation to name it.
 func TestSimulationCatchesBugs(t *testing.T) {
 	for _, bug := range []struct{ name, file, right, wrong, symptom string }{

@@ -19,7 +19,7 @@ import (
 )
 
 var (
-	seeds   = flag.Uint64("seeds", 300, "how many seeds the simulation runs")
+	seeds   = flag.Uint64("seeds", defaultSeeds, "how many seeds the simulation runs")
 	oneSeed = flag.Uint64("seed", 0, "replay this seed alone, and print its whole trace")
 )
 

@@ -1,0 +1,5 @@
+//go:build !soak
+
+package rollout_test
+
+const defaultSeeds = 300
