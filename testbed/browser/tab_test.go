@@ -59,11 +59,18 @@ func open(t *testing.T, url string) *tab {
 	return b
 }
 
+// redrawn matches Chromium's errors for an element that the live page replaced after it was found.
+var redrawn = regexp.MustCompile(`(?i)node with given id|node is detached|box model|content quads`)
+
 func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.Helper()
 	ctx, cancel := context.WithTimeout(b.ctx, patience)
 	defer cancel()
-	if err := chromedp.Do(ctx, steps...); err != nil {
+	err := chromedp.Do(ctx, steps...)
+	for err != nil && ctx.Err() == nil && redrawn.MatchString(err.Error()) {
+		err = chromedp.Do(ctx, steps...)
+	}
+	if err != nil {
 		b.shoot("failed-" + b.Name())
 		b.Fatal(err)
 	}
@@ -147,7 +154,7 @@ func (b *tab) shoot(name string) {
 		err = os.MkdirAll(*screenshots, 0o750)
 	}
 	if err == nil {
-		err = os.WriteFile(filepath.Join(*screenshots, name+".png"), image, 0o600)
+		err = os.WriteFile(filepath.Join(*screenshots, strings.ReplaceAll(name, "/", "-")+".png"), image, 0o600)
 	}
 	if err != nil {
 		b.Error(err)
