@@ -22,6 +22,8 @@ type fakeKernel struct {
 	// refuse, if set, may fail a write. listed, if set, may alter a route that is read back.
 	refuse func(route) error
 	listed func(*route)
+	// unlisted, if set, fails every listing.
+	unlisted error
 }
 
 func newFakeKernel() *fakeKernel {
@@ -48,7 +50,7 @@ func (k *fakeKernel) routes(family, protocol uint8) (routes []route, _ error) {
 		}
 	}
 	slices.SortFunc(routes, func(a, b route) int { return a.prefix.Compare(b.prefix) })
-	return routes, nil
+	return routes, k.unlisted
 }
 
 func (k *fakeKernel) write(r route, replace bool) error {

@@ -158,15 +158,16 @@ func (p *Plane) Set(want dataplane.Config) []dataplane.State {
 	if err := u.sweep(want.Complete); err != nil {
 		p.config.Log.WithError(err).Warn("Cannot remove a route")
 	}
-	var unread error
+	// An error in a State would have the agent remove a policy that the kernel has
+	// accepted. What was written stands instead, until the next Set or Rescan reads it.
 	if p.table.changed {
-		unread = p.table.read()
+		if err := p.table.read(); err != nil {
+			p.config.Log.WithError(err).Warn("Cannot read the kernel's routes back")
+		}
 	}
 	states := make([]dataplane.State, len(outcomes))
 	for i := range outcomes {
-		if states[i] = u.judge(&outcomes[i]); unread != nil {
-			states[i].Err = unread
-		}
+		states[i] = u.judge(&outcomes[i])
 	}
 	return states
 }

@@ -142,6 +142,20 @@ func TestAlteredRouteIsNotInstalled(t *testing.T) {
 	})
 }
 
+func TestFailedListingRefusesNoPolicy(t *testing.T) {
+	onBothPlanes(t, func(t *testing.T, k *fakeKernel, want dataplane.Config) {
+		p := startOn(t, k)
+		k.unlisted = unix.ENOBUFS
+		if state := p.Set(want)[0]; !state.Installed() {
+			t.Errorf("routes that the kernel accepted gave %+v", state)
+		}
+		k.unlisted, k.listed = nil, func(r *route) { r.hops = r.hops[:1] }
+		if state := p.Set(want)[0]; state.Installed() {
+			t.Errorf("the routes were never read back: %+v", state)
+		}
+	})
+}
+
 func TestRefusedChangeKeepsTheOldRoutes(t *testing.T) {
 	onBothPlanes(t, func(t *testing.T, k *fakeKernel, want dataplane.Config) {
 		p := startOn(t, k)
