@@ -22,19 +22,26 @@ const (
 	dropNoPolicy
 	dropNoReceiver
 	dropSendFailed
+	dropOwnDatagram
 	dropCauses
 )
 
 var dropNames = [dropCauses]string{
 	"not from the neighbour", "malformed", "too big", "TTL expired", "unknown label",
-	"no next hop", "no policy", "no receiver", "send failed",
+	"no next hop", "no policy", "no receiver", "send failed", "own datagram steered",
 }
 
 var buffers = sync.Pool{New: func() any { return new(frameBuffer) }}
 
 // Send steers an IP packet by its destination. It reports whether a policy took it.
 func (p *Plane) Send(packet []byte) bool {
-	return p.impose(p.policies.Load().match(packet), packet)
+	from, to := endsOf(packet)
+	policy := p.policies.Load().match(to)
+	if policy != nil && p.isOwnDatagram(from, to) {
+		p.drop(dropOwnDatagram, packet)
+		return false
+	}
+	return p.impose(policy, packet)
 }
 
 // SendOn is Send for a packet whose policy is known.

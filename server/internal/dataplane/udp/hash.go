@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"hash/fnv"
 	"math"
+	"net/netip"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
@@ -49,6 +50,17 @@ func ipVersion(packet []byte) int {
 		return 6
 	}
 	return 0
+}
+
+// endsOf returns zeros unless packet starts with a whole IP header.
+func endsOf(packet []byte) (from, to netip.Addr) {
+	switch ipVersion(packet) {
+	case 4:
+		return netip.AddrFrom4([4]byte(packet[12:])), netip.AddrFrom4([4]byte(packet[16:]))
+	case 6:
+		return netip.AddrFrom16([16]byte(packet[8:])), netip.AddrFrom16([16]byte(packet[24:]))
+	}
+	return from, to
 }
 
 // hashFlow covers the addresses, the protocol, the IPv6 flow label and, unless

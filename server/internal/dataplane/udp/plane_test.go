@@ -199,6 +199,22 @@ func TestLongestPrefixWins(t *testing.T) {
 	}
 }
 
+func TestOwnDatagramsAreNotSteered(t *testing.T) {
+	r := newRig(t)
+	r.Set(dataplane.Config{
+		Policies: []dataplane.Policy{{Key: key, Lists: []mpte.WeightedList{weighted(1, 100)}}},
+		Steering: []dataplane.Steer{{Prefix: netip.MustParsePrefix("0.0.0.0/0"), Policy: key}},
+	})
+	for from, drop := range map[string]string{"127.0.0.1": "own datagram steered", "198.18.0.1": ""} {
+		packet := ipv4("127.0.0.1", 0)
+		copy(packet[12:], netip.MustParseAddr(from).AsSlice())
+		r.Send(packet)
+		if got := r.next(); got.drop != drop {
+			t.Errorf("a packet from %s to a link's remote end has the drop cause %q, want %q", from, got.drop, drop)
+		}
+	}
+}
+
 func TestOnlyTheNeighboursWellFormedPacketsPass(t *testing.T) {
 	r := newRig(t)
 	stranger, _ := listen(t)

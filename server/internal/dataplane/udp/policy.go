@@ -89,15 +89,8 @@ func (t *policyTable) steer(steering []dataplane.Steer) {
 	}
 }
 
-// match returns the policy of the longest prefix that holds the packet's destination, or nil.
-func (t *policyTable) match(packet []byte) *policy {
-	var destination netip.Addr
-	switch ipVersion(packet) {
-	case 4:
-		destination = netip.AddrFrom4([4]byte(packet[16:]))
-	case 6:
-		destination = netip.AddrFrom16([16]byte(packet[24:]))
-	}
+// match returns the policy of the longest prefix that holds destination, or nil.
+func (t *policyTable) match(destination netip.Addr) *policy {
 	for _, bits := range slices.Backward(t.lengths) {
 		if prefix := netip.PrefixFrom(destination, bits); prefix.IsValid() {
 			key := prefixKey(prefix)

@@ -28,6 +28,7 @@ type port struct {
 	link    *mpte.Link
 	id      uint64 // its identity in ECMP hashing
 	conn    *net.UDPConn
+	local   netip.Addr // zero if the host chooses
 	remote  atomic.Pointer[netip.AddrPort]
 	carrier bool // guarded by Plane.mu
 	sent    counter
@@ -43,6 +44,9 @@ func openPort(link *mpte.Link, ends Link) (*port, error) {
 		size /= 2
 	}
 	p := &port{link: link, id: hashText(string(link.Name)), conn: conn, carrier: true}
+	if local := ends.Local.Addr().Unmap(); !local.IsUnspecified() {
+		p.local = local
+	}
 	p.remote.Store(&ends.Remote)
 	return p, nil
 }
@@ -52,6 +56,18 @@ func openPort(link *mpte.Link, ends Link) (*port, error) {
 func (p *port) accepts(from netip.AddrPort) bool {
 	remote := p.remote.Load()
 	return from.Addr().Unmap() == remote.Addr() && (from.Port() == remote.Port() || remote.Port() == Port)
+}
+
+// isOwnDatagram reports whether a packet is between the ends of a link. The host hands those back if
+// a steered prefix covers the remote end, and each would be wrapped again, and split once over the MTU,
+// without end. Only addresses are compared, since a fragment has no ports.
+func (p *Plane) isOwnDatagram(from, to netip.Addr) bool {
+	for _, port := range p.ports {
+		if to == port.remote.Load().Addr().Unmap() && (from == port.local || !port.local.IsValid()) {
+			return true
+		}
+	}
+	return false
 }
 
 // Address returns the local end of a configured link.
