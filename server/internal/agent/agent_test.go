@@ -48,6 +48,25 @@ func TestPolicyWithNoTunnelAttributeIsAWithdrawal(t *testing.T) {
 	})
 }
 
+func TestFreedBSIDPassesDownAChain(t *testing.T) {
+	run(t, func(r *rig) {
+		const last = 9
+		holding := func(color mpte.Color, place mpte.Color) mpte.CandidatePath {
+			return path(color, 1, 100, 15000+mpte.Label(place), 100)
+		}
+		for color := mpte.Color(1); color <= last; color++ {
+			r.send(rr1, holding(color, color))
+		}
+		var want []string
+		for color := mpte.Color(1); color < last; color++ {
+			r.send(rr1, holding(color, color+1))
+			want = append(want, fmt.Sprintf("%d %d [{1 [100]}]", color, 15001+color))
+		}
+		r.retract(rr1, holding(last, last))
+		r.forwards(want...)
+	})
+}
+
 func TestBestCandidatePath(t *testing.T) {
 	run(t, func(r *rig) {
 		from := func(asn mpte.ASN, address string) mpte.Originator {

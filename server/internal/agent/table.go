@@ -116,13 +116,23 @@ func (t *table) program(complete bool) map[*policy]bool {
 		maps.Copy(changed, t.dirty)
 		maps.Copy(changed, t.blocked)
 		clear(t.dirty)
-		for _, p := range slices.Collect(maps.Keys(t.blocked)) {
-			t.choose(p)
-		}
+		t.unblock()
 		t.install(complete, changed)
 	}
 	t.publishJunctions(complete)
 	return changed
+}
+
+// unblock gives freed BSIDs to the policies that wait for them, each of which may free another.
+func (t *table) unblock() {
+	for freed := true; freed; {
+		freed = false
+		for _, p := range slices.Collect(maps.Keys(t.blocked)) {
+			held := p.BSID
+			t.choose(p)
+			freed = freed || held.IsValid() && p.BSID != held
+		}
+	}
 }
 
 // install marks dirty each policy whose path the data plane refuses, so that the next best is tried.
