@@ -48,8 +48,11 @@ type agentHost interface {
 	close()
 }
 
-// NewAgent binds the agent's sockets. Run releases them.
+// NewAgent binds the agent's sockets. The caller must Run it. log may be nil.
 func NewAgent(config AgentConfig, log logrus.FieldLogger) (_ *Agent, err error) {
+	if log == nil {
+		log = logrus.StandardLogger()
+	}
 	self, err := config.resolve()
 	if err != nil {
 		return nil, err
@@ -106,20 +109,13 @@ func (a *Agent) Run(ctx context.Context) error {
 		a.host.close()
 		return err
 	}
-	// The data plane outlasts S-BFD, which takes leave of other nodes through it.
+	// The data plane outlasts its users: S-BFD takes leave of other nodes through
+	// it, and the core would report the policies of a closed one as invalid.
 	forwarding, stopForwarding := context.WithCancel(context.WithoutCancel(ctx))
 	parts.Go(func() error { return a.host.run(forwarding) })
 	parts.Go(func() error {
 		defer stopForwarding()
-		if a.monitor != nil {
-			return a.monitor.Run(ctx)
-		}
-		<-ctx.Done()
-		return nil
-	})
-	parts.Go(func() error {
-		a.answerPings(ctx, a.log)
-		return nil
+		return a.usePlane(ctx)
 	})
 	parts.Go(func() error {
 		return a.serveAPI(ctx, func(port *guard.Server) {
@@ -127,8 +123,21 @@ func (a *Agent) Run(ctx context.Context) error {
 			a.mountProbes(port)
 		})
 	})
-	parts.Go(func() error { return a.core.Run(ctx, a.bgp.Connect) })
 	return parts.Wait()
+}
+
+// usePlane runs all that needs the data plane, until ctx ends.
+func (a *Agent) usePlane(ctx context.Context) error {
+	users, ctx := errgroup.WithContext(ctx)
+	if a.monitor != nil {
+		users.Go(func() error { return a.monitor.Run(ctx) })
+	}
+	users.Go(func() error {
+		a.answerPings(ctx, a.log)
+		return nil
+	})
+	users.Go(func() error { return a.core.Run(ctx, a.bgp.Connect) })
+	return users.Wait()
 }
 
 // BGPAddr returns where the agent accepts sessions, if it does.

@@ -107,7 +107,7 @@ func LoadAgentConfig(path string) (AgentConfig, error) {
 
 // resolve checks c, fills in its defaults and returns the agent's own node.
 func (c *AgentConfig) resolve() (*mpte.Node, error) {
-	if err := c.validateBGP(); err != nil {
+	if err := c.validateFor(agentRole); err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(c.resolveHost(), c.resolveSBFD(), c.checkEntropy(), c.Access.Check(c.API, c.Position)); err != nil {

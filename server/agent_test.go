@@ -14,6 +14,8 @@ import (
 	"github.com/sirupsen/logrus/hooks/test"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/agent"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
 
 const agentNetwork = `
@@ -47,11 +49,75 @@ func TestAgentFileFaults(t *testing.T) {
 		a + "sbfd: {interval: 1ms}":                   "interval must be from 10ms to 1s",
 		a + "sbfd: {multiplier: 1}":                   "multiplier must be at least 2",
 		a + "udp: {color-entropy: {50: spray}}":       `"spray" is not a kind of entropy`,
+		"gobgp-api: {listen: '127.0.0.1:1'}\n" + a:    "only a controller serves GoBGP's API",
 		a + "dynamic-bsids: 3-20":                     `agent.yaml:4: dynamic-bsids: "3-20" is not a label range`,
 	} {
 		if _, err := loadAgentFile(t, text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s\ngot %v, want %q", text, err, want)
 		}
+	}
+}
+
+// loneAgent is node A, with no neighbour and no log.
+func loneAgent(t *testing.T) *Agent {
+	t.Helper()
+	config, err := loadAgentFile(t, `
+router-id: 192.0.2.1
+network: network.yaml
+sbfd: {mode: "off"}
+udp: {links: {A-B: {local: '127.0.0.1:0', remote: '127.0.0.1:0'}}}`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	a, err := NewAgent(config, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return a
+}
+
+func TestAgentNeedsNoLog(t *testing.T) {
+	a := loneAgent(t)
+	a.LabNode().SetCarrier("A-B", false)
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	_ = a.Run(ctx)
+}
+
+// watchedHost says when it has stopped, and calls onSet in each change of its data plane.
+type watchedHost struct {
+	agentHost
+	dataplane.DataPlane
+	onSet   func()
+	stopped chan struct{}
+}
+
+func (h watchedHost) run(ctx context.Context) error {
+	defer close(h.stopped)
+	return h.agentHost.run(ctx)
+}
+
+func (h watchedHost) Set(want dataplane.Config) []dataplane.State {
+	h.onSet()
+	return h.DataPlane.Set(want)
+}
+
+func TestDataPlaneOutlastsTheLastChange(t *testing.T) {
+	a := loneAgent(t)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	host := watchedHost{agentHost: a.host, DataPlane: a.host.plane(), stopped: make(chan struct{})}
+	host.onSet = func() {
+		cancel()
+		select {
+		case <-host.stopped:
+			t.Error("the data plane was closed during a change")
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+	a.host, a.core = host, agent.New(agent.Config{Self: a.self, Speaker: a.bgp, Plane: host, Log: a.log})
+	if err := a.Run(ctx); err != nil {
+		t.Error(err)
 	}
 }
 
@@ -80,12 +146,12 @@ udp: {links: %[3]s}`, i+1, reflector.BGPAddr().Port(), strings.ReplaceAll(links,
 		if err != nil {
 			t.Fatal(err)
 		}
-		agent, err := NewAgent(config, log)
+		a, err := NewAgent(config, log)
 		if err != nil {
 			t.Fatal(err)
 		}
-		running.Go(func() { _ = agent.Run(ctx) })
-		agents = append(agents, agent)
+		running.Go(func() { _ = a.Run(ctx) })
+		agents = append(agents, a)
 	}
 	for _, up := range []bool{false, true, false} {
 		agents[1].LabNode().SetCarrier("B-C", up)
