@@ -36,13 +36,13 @@ func (e *Error) Error() string {
 	if e.Line > 0 {
 		where += ":" + strconv.Itoa(e.Line)
 	}
-	if e.Key != "" {
-		where += ": " + e.Key
+	text := e.Err.Error()
+	for _, prefix := range []string{e.Key, where} {
+		if prefix != "" {
+			text = prefix + ": " + text
+		}
 	}
-	if where == "" {
-		return e.Err.Error()
-	}
-	return where + ": " + e.Err.Error()
+	return text
 }
 
 func (e *Error) Unwrap() error { return e.Err }

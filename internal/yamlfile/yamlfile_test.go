@@ -194,3 +194,9 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestAnErrorWithNoPositionStartsWithItsKey(t *testing.T) {
+	if got := (At{}).Errorf("api", "is wrong").Error(); got != "api: is wrong" {
+		t.Errorf("got %q", got)
+	}
+}
