@@ -1,6 +1,7 @@
 package mpte
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -55,8 +56,12 @@ func (t *Topology) ResolveElement(ref string) (Element, error) {
 	if slices.ContainsFunc(t.links, func(l *Link) bool { return l.Name == LinkName(ref) }) {
 		return Element{Link: LinkName(ref)}, nil
 	}
-	if n, err := t.ResolveNode(NodeRef(ref)); err == nil {
+	n, err := t.ResolveNode(NodeRef(ref))
+	if err == nil {
 		return Element{Node: n.Name}, nil
+	}
+	if _, absent := errors.AsType[*UnknownError](err); !absent {
+		return Element{}, err
 	}
 	if name, err := t.ResolveLink(LinkName(ref)); err == nil {
 		return Element{Link: name}, nil

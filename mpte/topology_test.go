@@ -49,6 +49,7 @@ func TestResolveElement(t *testing.T) {
 		"2001:db8::2":      "node Nice",
 		"Lyon-Nice":        "link Lyon-Nice",
 		"Nice-Lyon":        "link Lyon-Nice",
+		"198.51.100.9":     `198.51.100.9 is an anycast address of ["Lyon" "Paris"]: name the nodes instead`,
 		"Pariss":           `unknown link or node "Pariss": did you mean "Paris"?`,
 		"203.0.113.1":      `unknown link or node "203.0.113.1"`,
 	} {
