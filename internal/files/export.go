@@ -11,14 +11,15 @@ import (
 )
 
 // FormatNetwork returns a network file that reads back as t. It spells out
-// every identifier, so that editing the file renumbers nothing.
+// every identifier, so that editing the file renumbers nothing. A learnt network
+// may have router IDs and Node SIDs that a file may not: those are written as none.
 func FormatNetwork(t *mpte.Topology) []byte {
 	var f networkFile
 	if len(t.Affinities()) > 0 {
 		f.Affinities = t.Affinities()
 	}
-	for _, n := range t.Nodes() {
-		f.Nodes = append(f.Nodes, entryOfNode(n))
+	for _, n := range withoutClashes(t.Nodes()) {
+		f.Nodes = append(f.Nodes, entryOfNode(&n))
 	}
 	names := affinityNames(t)
 	for _, l := range t.Links() {
@@ -28,6 +29,39 @@ func FormatNetwork(t *mpte.Topology) []byte {
 		}
 	}
 	return yamlfile.Format(f)
+}
+
+// withoutClashes returns nodes less the router IDs and Node SIDs that several usable
+// ones have, and less a Node SID that is past its node's SRGB.
+func withoutClashes(nodes []*mpte.Node) []mpte.Node {
+	ids, sids := map[netip.Addr]int{}, map[mpte.SIDIndex]int{}
+	for _, n := range nodes {
+		if n.Unusable != "" {
+			continue
+		}
+		if ids[n.RouterID]++; n.RouterID6 != n.RouterID {
+			ids[n.RouterID6]++
+		}
+		if n.SID != nil {
+			sids[n.SID.Index]++
+		}
+	}
+	copies := make([]mpte.Node, len(nodes))
+	for i, original := range nodes {
+		n := &copies[i]
+		if *n = *original; n.Unusable != "" {
+			continue
+		}
+		for _, id := range []*netip.Addr{&n.RouterID, &n.RouterID6} {
+			if ids[*id] > 1 {
+				*id = netip.Addr{}
+			}
+		}
+		if n.SID != nil && (sids[n.SID.Index] > 1 || int(n.SID.Index) >= n.SRGB.Size()) {
+			n.SID = nil
+		}
+	}
+	return copies
 }
 
 // limitsOf returns the keys of n that no routing protocol carries.

@@ -91,6 +91,29 @@ func TestIPv6Metric(t *testing.T) {
 	sameTopology(t, network(t, string(FormatNetwork(n))), n)
 }
 
+func TestALearntNetworkWithClashesIsWrittenSoThatItLoads(t *testing.T) {
+	srgb := mpte.LabelBlock{{First: 16000, Last: 16099}}
+	id, id6 := netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("2001:db8::1")
+	learnt, err := mpte.NewTopology([]*mpte.Node{
+		{Name: "A", RouterID: id, SRGB: srgb, SID: &mpte.NodeSID{Index: 1}, Incapable: true},
+		{Name: "B", RouterID: id, RouterID6: id6, SRGB: srgb, SID: &mpte.NodeSID{Index: 2}, Incapable: true},
+		{Name: "C", RouterID: id.Next(), RouterID6: id6, SRGB: srgb, SID: &mpte.NodeSID{Index: 2}},
+		{Name: "D", RouterID: id6.Next(), RouterID6: id6.Next(), SRGB: srgb, SID: &mpte.NodeSID{Index: 100}},
+		{Name: "E", RouterID: id.Next(), SID: &mpte.NodeSID{Index: 1}, Unusable: "it has no node route"},
+	}, nil, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for _, n := range network(t, string(FormatNetwork(learnt))).Nodes() {
+		got = append(got, fmt.Sprint(n.RouterID, " ", n.RouterID6, " ", n.SID != nil))
+	}
+	equal(t, got, []string{
+		"invalid IP invalid IP true", "invalid IP invalid IP false", "192.0.2.2 invalid IP false",
+		"2001:db8::2 2001:db8::2 false", "192.0.2.2 invalid IP true",
+	})
+}
+
 func TestAssignmentIgnoresOrder(t *testing.T) {
 	nodes := []string{"{name: C}", "{name: A, sid: 2}", "{name: A-B}", "{name: B-C}"}
 	links := []string{"{from: A, to: B-C}", "{from: A-B, to: C}", "{from: C, to: A}"}
