@@ -77,6 +77,17 @@ type Echoer interface {
 // EchoReply is the ICMPv6 message that answered an echo request.
 type EchoReply struct {
 	From netip.Addr
-	// Type is 129 for an echo reply, 3 for time exceeded and 1 for unreachable (RFC 4443).
-	Type, Code uint8
+	Type ICMPType
+	Code uint8
 }
+
+// ICMPType is the type of an ICMPv6 message (RFC 4443). Errors are those below ICMPEchoRequest.
+type ICMPType uint8
+
+// The types that probes meet.
+const (
+	ICMPUnreachable  ICMPType = 1
+	ICMPTimeExceeded ICMPType = 3
+	ICMPEchoRequest  ICMPType = 128
+	ICMPEchoReply    ICMPType = 129
+)

@@ -24,9 +24,9 @@ type chain struct {
 }
 
 func (c chain) Echo(ctx context.Context, path dataplane.Path) (dataplane.EchoReply, error) {
-	at, kind := path.To.As16(), uint8(icmpEchoReply)
+	at, kind := path.To.As16(), dataplane.ICMPEchoReply
 	if path.TTL != 0 && path.TTL < at[15] {
-		at[15], kind = path.TTL, icmpTimeExceeded
+		at[15], kind = path.TTL, dataplane.ICMPTimeExceeded
 	}
 	if at[15] > c.reach {
 		<-ctx.Done()

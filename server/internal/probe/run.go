@@ -43,7 +43,7 @@ func (r *run) send(ctx context.Context, t target, n int, flow uint32, ttl uint8)
 		var reply dataplane.EchoReply
 		path.To = t.segments[n-1].Node
 		reply, err = r.echoer.Echo(ctx, path)
-		a = answer{from: reply.From, arrived: reply.Type == icmpEchoReply, text: icmpText(reply)}
+		a = answer{from: reply.From, arrived: reply.Type == dataplane.ICMPEchoReply, text: icmpText(reply)}
 	} else {
 		var reply lspping.Reply
 		reply, err = r.sender.Ping(ctx, path, t.segments[n-1].FEC)
@@ -59,20 +59,13 @@ func (r *run) send(ctx context.Context, t target, n int, flow uint32, ttl uint8)
 	return answer{}
 }
 
-// The ICMPv6 types of RFC 4443.
-const (
-	icmpUnreachable  = 1
-	icmpTimeExceeded = 3
-	icmpEchoReply    = 129
-)
-
 func icmpText(reply dataplane.EchoReply) string {
 	switch reply.Type {
-	case icmpEchoReply:
+	case dataplane.ICMPEchoReply:
 		return "echo reply"
-	case icmpTimeExceeded:
+	case dataplane.ICMPTimeExceeded:
 		return "hop limit exceeded"
-	case icmpUnreachable:
+	case dataplane.ICMPUnreachable:
 		return fmt.Sprintf("unreachable, code %d", reply.Code)
 	}
 	return fmt.Sprintf("ICMPv6 type %d, code %d", reply.Type, reply.Code)
@@ -84,11 +77,8 @@ func (r *run) volley(ctx context.Context, size, group int, send func(i int) answ
 	var sending sync.WaitGroup
 	defer sending.Wait()
 	for i := range answers {
-		if i > 0 && i%group == 0 {
-			select {
-			case <-time.After(r.interval):
-			case <-ctx.Done():
-			}
+		if i > 0 && i%group == 0 && !idle.Sleep(ctx, r.interval) {
+			return answers
 		}
 		// The limiter would give up early for a deadline, and the probes left would count as lost.
 		if !idle.Sleep(ctx, r.pace.Reserve().Delay()) {

@@ -17,12 +17,6 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
 
-// The ICMPv6 types of RFC 4443. Errors are those below echoRequest.
-const (
-	echoRequest = 128
-	echoReply   = 129
-)
-
 // An echo request ends with echoMark and a token, and so does whatever answers
 // it: a reply repeats the data, and an error quotes the packet.
 const echoMark = "mpte"
@@ -65,14 +59,15 @@ func (p *prober) receiveICMP(message []byte, from netip.Addr, control []byte) {
 	p.mu.Lock()
 	waiting, ready := p.echoes[echoToken(message[tokenAt:])], p.injector != nil
 	p.mu.Unlock()
-	switch kind := message[0]; {
-	case kind == echoRequest && ready:
+	switch kind := dataplane.ICMPType(message[0]); {
+	case kind == dataplane.ICMPEchoRequest && ready:
 		// The kernel answers by its routes. As with Reply, a second answer goes back the way the request came.
 		to, device := arrival(control)
 		if back, ok := p.wayBack(device, from); ok && from.IsGlobalUnicast() && to.IsGlobalUnicast() {
-			_ = p.sendSegmented(back, to, unix.IPPROTO_ICMPV6, slices.Concat([]byte{echoReply, 0, 0, 0}, message[4:])) // a loss like any other
+			reply := slices.Concat([]byte{byte(dataplane.ICMPEchoReply), 0, 0, 0}, message[4:])
+			_ = p.sendSegmented(back, to, unix.IPPROTO_ICMPV6, reply) // a loss like any other
 		}
-	case kind == echoReply || kind < echoRequest:
+	case kind == dataplane.ICMPEchoReply || kind < dataplane.ICMPEchoRequest:
 		select {
 		case waiting <- dataplane.EchoReply{From: from, Type: kind, Code: message[1]}:
 		default:
@@ -106,7 +101,7 @@ func (p *prober) Echo(ctx context.Context, path dataplane.Path) (reply dataplane
 	if err != nil {
 		return reply, err
 	}
-	request := slices.Concat([]byte{echoRequest, 0, 0, 0, token[0], token[1], 0, 1}, []byte(echoMark), token[:])
+	request := slices.Concat([]byte{byte(dataplane.ICMPEchoRequest), 0, 0, 0, token[0], token[1], 0, 1}, []byte(echoMark), token[:])
 	if err := p.sendSegmented(path, from, unix.IPPROTO_ICMPV6, request); err != nil {
 		return reply, err
 	}

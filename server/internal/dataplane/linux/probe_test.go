@@ -122,11 +122,11 @@ func TestKernelSRv6Probes(t *testing.T) {
 		route add %s via 2001:db8::`, far, own6)
 	for _, c := range []struct {
 		path dataplane.Path
-		want uint8
+		want dataplane.ICMPType
 	}{
-		{dataplane.Path{To: far}, echoReply},
-		{dataplane.Path{To: netip.MustParseAddr("2001:db8:ffff::2")}, 1},
-		{dataplane.Path{To: netip.MustParseAddr("2001:db8::"), TTL: 1}, 3},
+		{dataplane.Path{To: far}, dataplane.ICMPEchoReply},
+		{dataplane.Path{To: netip.MustParseAddr("2001:db8:ffff::2")}, dataplane.ICMPUnreachable},
+		{dataplane.Path{To: netip.MustParseAddr("2001:db8::"), TTL: 1}, dataplane.ICMPTimeExceeded},
 	} {
 		c.path.SIDs = []mpte.SID{r.Taken}
 		netnstest.Await(t, func() error {
