@@ -119,14 +119,8 @@ func (db *DB) MarkStale(peer netip.Addr) {
 // Sweep removes a peer's stale routes. Call it at the peer's End-of-RIB. Once a
 // topology has been taken after that, a new link never takes another's name.
 func (db *DB) Sweep(peer netip.Addr) {
-	db.remove(func(v version) bool { return v.peer == peer && v.stale })
 	db.links.complete = true
-}
-
-// Drop removes all of a peer's routes.
-func (db *DB) Drop(peer netip.Addr) { db.remove(func(v version) bool { return v.peer == peer }) }
-
-func (db *DB) remove(doomed func(version) bool) {
+	doomed := func(v version) bool { return v.peer == peer && v.stale }
 	for key, versions := range db.routes {
 		if slices.ContainsFunc(versions, doomed) {
 			db.edit(key, func(v []version) []version { return slices.DeleteFunc(v, doomed) })

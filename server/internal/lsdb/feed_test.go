@@ -209,7 +209,8 @@ func FuzzChurn(f *testing.F) {
 		}
 		equal(t, db.Topology().Nodes(), fresh.Topology().Nodes())
 		equal(t, nameless(db), nameless(fresh))
-		db.Drop(rr1)
+		db.MarkStale(rr1)
+		db.Sweep(rr1)
 		equal(t, db.Len()+len(db.graph.identities)+len(db.Topology().Nodes()), 0)
 	})
 }
