@@ -14,6 +14,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
+	"github.com/mpte-sr/gobgp-mpte/plugin"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/agent"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/sbfd"
@@ -75,7 +76,7 @@ func NewAgent(config AgentConfig, log logrus.FieldLogger) (_ *Agent, err error) 
 		return nil, err
 	}
 	steering := config.Steering.table(self)
-	if a.bgp, err = newBGP(config.BGPConfig, agentRole, log, append(a.host.families(), steering.Families()...)...); err != nil {
+	if a.bgp, err = newBGP(config.BGPConfig, plugin.Agent, log, append(a.host.families(), steering.Families()...)...); err != nil {
 		a.host.close()
 		return nil, err
 	}
@@ -119,7 +120,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	})
 	parts.Go(func() error {
 		return a.serveAPI(ctx, func(port *guard.Server) {
-			mountAgent(port, a)
+			a.mountMetrics(port)
 			a.mountProbes(port)
 		})
 	})
@@ -133,7 +134,7 @@ func (a *Agent) usePlane(ctx context.Context) error {
 		users.Go(func() error { return a.monitor.Run(ctx) })
 	}
 	users.Go(func() error {
-		a.answerPings(ctx, a.log)
+		a.answerPings(ctx)
 		return nil
 	})
 	users.Go(func() error { return a.core.Run(ctx, a.bgp.Connect) })
@@ -143,5 +144,5 @@ func (a *Agent) usePlane(ctx context.Context) error {
 // BGPAddr returns where the agent accepts sessions, if it does.
 func (a *Agent) BGPAddr() netip.AddrPort { return a.bgp.Addr() }
 
-// ReloadNeighbors changes the neighbours, and leaves unchanged sessions up.
+// ReloadNeighbors applies config's neighbours, leaving the sessions of unchanged ones up.
 func (a *Agent) ReloadNeighbors(config BGPConfig) error { return a.bgp.Reload(config) }

@@ -10,9 +10,10 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/plugin"
 )
 
-// AgentConfig is the file of `mpte agent`.
+// AgentConfig describes an agent. A field left zero takes its default.
 type AgentConfig struct {
 	BGPConfig `yaml:",inline"`
 
@@ -51,6 +52,7 @@ type UDPConfig struct {
 	StaticTopology bool `yaml:"static-topology"`
 	// TUN, if set, names a device by which the host's IP traffic enters and leaves tunnels.
 	TUN string `yaml:"tun"`
+	// MTU is that device's. The default is 1400.
 	MTU uint16 `yaml:"mtu"`
 	// Entropy is "flow", the default, or "packet", for traffic that enters a policy
 	// here. ColorEntropy overrides it for some policies.
@@ -107,7 +109,7 @@ func LoadAgentConfig(path string) (AgentConfig, error) {
 
 // resolve checks c, fills in its defaults and returns the agent's own node.
 func (c *AgentConfig) resolve() (*mpte.Node, error) {
-	if err := c.validateFor(agentRole); err != nil {
+	if err := c.validateFor(plugin.Agent); err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(c.resolveHost(), c.resolveSBFD(), c.checkEntropy(), c.Access.Check(c.API, c.Position)); err != nil {

@@ -46,7 +46,8 @@ type FRRConfig struct {
 // SteeringConfig says which IP traffic enters the node's policies.
 type SteeringConfig struct {
 	// BGP receives unicast routes, and steers them by their Color communities.
-	BGP      bool            `yaml:"bgp"`
+	BGP bool `yaml:"bgp"`
+	// Prefixes win over BGP's routes, and earlier ones over later, while they have a policy.
 	Prefixes []SteeredPrefix `yaml:"prefixes"`
 }
 

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -30,13 +29,13 @@ var (
 	agentDrops    = monitor.Counter("agent_drops_total", "Packets discarded, by cause.", "cause")
 )
 
-// mountAgent adds an agent's metrics and health checks.
-func mountAgent(port *guard.Server, a *Agent) {
+// mountMetrics adds the agent's metrics and health checks.
+func (a *Agent) mountMetrics(port *guard.Server) {
 	monitor.Mount(port, monitor.Role{
 		Name: "agent",
 		Check: func(ctx context.Context) (string, error) {
 			peers, err := a.bgp.Peers(ctx)
-			if reason := monitor.NoSession(peers); reason != "" || a.core.Status().Synchronised {
+			if reason := monitor.NoSession(peers); reason != "" || a.core.Complete() {
 				return reason, err
 			}
 			return "no peer has sent End-of-RIB yet", err
@@ -57,8 +56,7 @@ func sampleForwarding(s *monitor.Samples, status agentstatus.Status) {
 	policies, lists, sessions := map[string]int{"installed": 0, "invalid": 0}, map[string]int{"up": 0, "down": 0}, map[string]int{"up": 0, "down": 0}
 	var series []listSeries
 	counts := map[listSeries]agentstatus.Count{}
-	// Users' colours are below those of junctions, so ingresses are the last to be left out.
-	slices.SortStableFunc(status.Policies, func(a, b agentstatus.Policy) int { return cmp.Compare(a.Color, b.Color) })
+	// Policies come by colour, and junctions' are high by default, so ingresses are the last to be left out.
 	for _, p := range status.Policies {
 		if p.Installed {
 			policies["installed"]++

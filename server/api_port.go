@@ -2,17 +2,11 @@ package server
 
 import (
 	"context"
-	"net/http"
 	"net/netip"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/guard"
-	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
-	"github.com/mpte-sr/gobgp-mpte/server/internal/api"
-	"github.com/mpte-sr/gobgp-mpte/server/internal/controller"
-	"github.com/mpte-sr/gobgp-mpte/server/internal/monitor"
-	"github.com/mpte-sr/gobgp-mpte/server/internal/web"
 )
 
 type (
@@ -29,9 +23,6 @@ type apiPort struct{ guarded *guard.Server }
 
 // openAPI binds address, unless it is empty.
 func (p *apiPort) openAPI(address string, access Access, log logrus.FieldLogger) (err error) {
-	if log == nil {
-		log = logrus.StandardLogger()
-	}
 	if address != "" {
 		p.guarded, err = guard.Listen(address, access, log)
 	}
@@ -59,16 +50,4 @@ func (p *apiPort) serveAPI(ctx context.Context, mount func(*guard.Server)) error
 	}
 	mount(p.guarded)
 	return p.guarded.Serve(ctx)
-}
-
-// mountController adds all that a controller serves. forward, unless nil, wraps the service.
-func mountController(port *guard.Server, core *controller.Controller, config ControllerConfig, forward func(http.Handler) http.Handler) {
-	api.Mount(port, core, forward)
-	mountPing(port, core, config.Agents, forward)
-	monitor.Mount(port, core.Monitored())
-	port.Handle("/", guard.Anyone, web.Handler())
-	port.HandleLarge("/page/", guard.ReadOnly, yamlfile.MaxBytes, web.Handler())
-	for pattern, handler := range config.Handlers {
-		port.Handle(pattern, guard.ReadWrite, handler)
-	}
 }

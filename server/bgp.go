@@ -3,24 +3,15 @@ package server
 import (
 	"cmp"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
-	"os"
 	"slices"
+	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 	"github.com/mpte-sr/gobgp-mpte/plugin"
-)
-
-type bgpRole = plugin.Role
-
-const (
-	controllerRole = plugin.Controller
-	agentRole      = plugin.Agent
-	reflectorRole  = plugin.Reflector
 )
 
 // bgpSpeaker is the embedded BGP server of a role.
@@ -32,13 +23,13 @@ type bgpSpeaker struct {
 
 // newBGP binds a server that has no neighbours until Connect. An agent lists in
 // wanted what it must receive besides its policies.
-func newBGP(c BGPConfig, role bgpRole, log logrus.FieldLogger, wanted ...nlri.Family) (*bgpSpeaker, error) {
+func newBGP(c BGPConfig, role plugin.Role, log logrus.FieldLogger, wanted ...nlri.Family) (*bgpSpeaker, error) {
 	if err := c.validateFor(role); err != nil {
 		return nil, err
 	}
 	s := &bgpSpeaker{started: c}
 	for _, f := range allFamilies {
-		if unicast := f == nlri.IPv4Unicast || f == nlri.IPv6Unicast; !unicast || role == reflectorRole || slices.Contains(wanted, f) {
+		if unicast := f == nlri.IPv4Unicast || f == nlri.IPv6Unicast; !unicast || role == plugin.Reflector || slices.Contains(wanted, f) {
 			s.families = append(s.families, f)
 		}
 	}
@@ -50,16 +41,13 @@ func newBGP(c BGPConfig, role bgpRole, log logrus.FieldLogger, wanted ...nlri.Fa
 	if err != nil {
 		return nil, err
 	}
-	if log == nil {
-		log = logrus.StandardLogger()
-	}
 	s.Server, err = plugin.Start(plugin.ServerConfig{
 		Role:       role,
 		Identity:   mpte.Originator{ASN: c.ASN, Address: c.RouterID},
 		Wanted:     wanted,
 		Listen:     c.Listen,
 		Neighbors:  neighbors,
-		HoldTime:   cmp.Or(c.HoldTime, defaultBGPHoldTime),
+		HoldTime:   c.holdTime(),
 		Restart:    c.GracefulRestart.timers(),
 		GobgpdFile: c.Gobgpd,
 		GRPC:       c.GobgpAPI.Listen,
@@ -72,11 +60,11 @@ func newBGP(c BGPConfig, role bgpRole, log logrus.FieldLogger, wanted ...nlri.Fa
 	return s, nil
 }
 
-func (c BGPConfig) validateFor(role bgpRole) error {
+func (c BGPConfig) validateFor(role plugin.Role) error {
 	switch {
-	case role != controllerRole && c.Gobgpd != "":
+	case role != plugin.Controller && c.Gobgpd != "":
 		return c.Position.Errorf("gobgpd", "only a controller takes a gobgpd file: list the neighbours here")
-	case role != controllerRole && c.GobgpAPI.Listen != "":
+	case role != plugin.Controller && c.GobgpAPI.Listen != "":
 		return c.Position.Errorf("gobgp-api", "only a controller serves GoBGP's API")
 	}
 	return c.validateBGP()
@@ -89,7 +77,7 @@ func (s *bgpSpeaker) Reload(c BGPConfig) error {
 		return err
 	}
 	if old := s.started; c.ASN != old.ASN || c.RouterID != old.RouterID || c.Listen != old.Listen || c.Gobgpd != old.Gobgpd ||
-		c.HoldTime != old.HoldTime || c.GracefulRestart.timers() != old.GracefulRestart.timers() {
+		c.holdTime() != old.holdTime() || c.GracefulRestart.timers() != old.GracefulRestart.timers() {
 		return errors.New("only neighbours can be reloaded: restart to change asn, router-id, listen, gobgpd, hold-time or graceful-restart")
 	}
 	neighbors, err := s.neighbors(c)
@@ -124,6 +112,8 @@ func (s *bgpSpeaker) neighbors(c BGPConfig) ([]plugin.Neighbor, error) {
 	return neighbors, nil
 }
 
+func (c BGPConfig) holdTime() time.Duration { return cmp.Or(c.HoldTime, defaultBGPHoldTime) }
+
 func (g GracefulRestart) timers() plugin.Restart {
 	if g.Disabled {
 		return plugin.Restart{}
@@ -148,13 +138,9 @@ func (a GobgpAPI) tlsConfig() (*tls.Config, error) {
 	if err != nil {
 		return nil, a.At.Errorf("cert", "%v", err)
 	}
-	pem, err := os.ReadFile(a.ClientCA)
+	clients, err := readAuthorities(a.ClientCA)
 	if err != nil {
-		return nil, a.At.Errorf("client-ca", "%v", err)
-	}
-	clients := x509.NewCertPool()
-	if !clients.AppendCertsFromPEM(pem) {
-		return nil, a.At.Errorf("client-ca", "%s holds no PEM certificate", a.ClientCA)
+		return nil, a.At.Errorf("client-ca", "%w", err)
 	}
 	return &tls.Config{
 		Certificates: []tls.Certificate{cert}, ClientCAs: clients,

@@ -17,11 +17,13 @@ import (
 // BGPConfig is the part of a configuration that all three roles share.
 // A field left zero takes its default.
 type BGPConfig struct {
+	// ASN and RouterID, an IPv4 address, are required unless Gobgpd is given.
 	ASN      mpte.ASN   `yaml:"asn"`
 	RouterID netip.Addr `yaml:"router-id"`
 	// Listen is ADDRESS:PORT, or empty to accept no connection. Port 0 picks a free one.
-	Listen          string          `yaml:"listen"`
-	Neighbors       []Neighbor      `yaml:"neighbors,alias=neighbours"`
+	Listen    string     `yaml:"listen"`
+	Neighbors []Neighbor `yaml:"neighbors,alias=neighbours"`
+	// HoldTime defaults to 90 s.
 	HoldTime        time.Duration   `yaml:"hold-time"`
 	GracefulRestart GracefulRestart `yaml:"graceful-restart"`
 	// Gobgpd names a gobgpd configuration file, which a controller takes in
@@ -59,6 +61,7 @@ type Neighbor struct {
 }
 
 // GracefulRestart says how long neighbours keep our routes while we are down.
+// The default times are 2 min, 24 h and 15 s.
 type GracefulRestart struct {
 	Disabled    bool          `yaml:"disabled"`
 	RestartTime time.Duration `yaml:"restart-time"`
@@ -201,11 +204,11 @@ func (n Neighbor) password() (string, error) {
 	case n.Password != "" && n.PasswordFile+n.PasswordEnv != "", n.PasswordFile != "" && n.PasswordEnv != "":
 		return "", n.At.Errorf(key, "give neighbour %s only one of password, password-file and password-env", n)
 	case n.PasswordFile != "":
-		data, err := os.ReadFile(n.PasswordFile)
+		text, err := readPassword(n.PasswordFile)
 		if err != nil {
 			return "", n.At.Errorf("password-file", "neighbour %s: %v", n, err)
 		}
-		key, password = "password-file", strings.TrimRight(string(data), "\r\n")
+		key, password = "password-file", text
 	case n.PasswordEnv != "":
 		key, password = "password-env", os.Getenv(n.PasswordEnv)
 	case password == "":

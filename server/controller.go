@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -16,9 +15,14 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
+	"github.com/mpte-sr/gobgp-mpte/plugin"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/api"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/controller"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/forward"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/monitor"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/probe"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
+	"github.com/mpte-sr/gobgp-mpte/server/internal/web"
 )
 
 // Controller learns the topology, and computes and rolls out tunnels. It is
@@ -68,7 +72,7 @@ func (c *Controller) open() (err error) {
 		return err
 	}
 	if speaker == nil {
-		if c.bgp, err = newBGP(c.config.BGPConfig, controllerRole, c.log); err != nil {
+		if c.bgp, err = newBGP(c.config.BGPConfig, plugin.Controller, c.log); err != nil {
 			return err
 		}
 		speaker = c.bgp
@@ -76,7 +80,7 @@ func (c *Controller) open() (err error) {
 	restart := c.config.GracefulRestart.timers()
 	core := controller.Config{
 		Rollout: c.config.Rollout, Overlay: overlay, Speaker: speaker, Store: c.store, Log: c.log,
-		HoldTime: cmp.Or(c.config.HoldTime, defaultBGPHoldTime), StaleTime: restart.Time + restart.LongLived,
+		HoldTime: c.config.holdTime(), StaleTime: restart.Time + restart.LongLived,
 	}
 	if c.config.shared() {
 		if core.Seat, err = c.takeSeat(speaker.Identity().Address); err != nil {
@@ -155,7 +159,20 @@ func (c *Controller) serve(ctx context.Context) error {
 			return nil
 		}
 	}
-	return c.serveAPI(ctx, func(port *guard.Server) { mountController(port, c.core, c.config, c.forward) })
+	return c.serveAPI(ctx, c.mount)
+}
+
+// mount adds all that a controller serves.
+func (c *Controller) mount(port *guard.Server) {
+	api.Mount(port, c.core, c.forward)
+	agents := c.config.Agents
+	probe.Controller{Status: c.Status, Topology: c.Topology, Locate: agents.locate, Client: agents.Credentials.Client}.Mount(port, c.forward)
+	monitor.Mount(port, c.core.Monitored())
+	port.Handle("/", guard.Anyone, web.Handler())
+	port.HandleLarge("/page/", guard.ReadOnly, yamlfile.MaxBytes, web.Handler())
+	for pattern, handler := range c.config.Handlers {
+		port.Handle(pattern, guard.ReadWrite, handler)
+	}
 }
 
 // BGPAddr returns where the embedded BGP server listens, if it does.

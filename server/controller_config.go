@@ -29,7 +29,7 @@ type ControllerConfig struct {
 	API string
 	// Access guards the API. Off loopback it must have TLS and users.
 	Access Access
-	// Handlers are served on the API port too, by http.ServeMux pattern.
+	// Handlers are served on the API port too, by http.ServeMux pattern, to read-write users.
 	Handlers map[string]http.Handler
 	// APIGate, if set, keeps the API's clients waiting until it is closed.
 	APIGate <-chan struct{}
@@ -42,8 +42,9 @@ type ControllerConfig struct {
 	Forward Credentials
 	// Agents says how ping and trace reach the agents.
 	Agents AgentsConfig
-	// Network is the path of a network file that overlays BGP-LS. Overlay, if set, is used instead.
+	// Network is the path of a network file that overlays BGP-LS.
 	Network string
+	// Overlay, which only this module can build, is used instead of Network if set.
 	Overlay *files.Overlay
 	Rollout rollout.Config
 }
@@ -134,7 +135,7 @@ func LoadControllerConfig(path string) (ControllerConfig, error) {
 
 func (c *ControllerConfig) validate(rolloutAt yamlfile.At) error {
 	if c.Speaker == nil {
-		if err := c.validateFor(controllerRole); err != nil {
+		if err := c.validateFor(plugin.Controller); err != nil {
 			return err
 		}
 	}

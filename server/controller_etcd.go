@@ -3,7 +3,6 @@ package server
 import (
 	"cmp"
 	"crypto/tls"
-	"crypto/x509"
 	"net"
 	"net/netip"
 	"os"
@@ -87,11 +86,11 @@ func (e *Etcd) password() (string, error) {
 	case e.User == "" || (e.PasswordFile == "") == (e.PasswordEnv == ""):
 		return "", e.At.Errorf("user", "give user and one of password-file and password-env")
 	case e.PasswordFile != "":
-		data, err := yamlfile.ReadFile(e.PasswordFile)
+		text, err := readPassword(e.PasswordFile)
 		if err != nil {
 			return "", e.At.Errorf("password-file", "%w", err)
 		}
-		key, password = "password-file", strings.TrimRight(string(data), "\r\n")
+		key, password = "password-file", text
 	}
 	if password == "" {
 		return "", e.At.Errorf(key, "the password is empty")
@@ -106,13 +105,11 @@ func (e *Etcd) tlsConfig() (*tls.Config, error) {
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if e.CA != "" {
-		pem, err := yamlfile.ReadFile(e.CA)
+		pool, err := readAuthorities(e.CA)
 		if err != nil {
 			return nil, e.At.Errorf("ca", "%w", err)
 		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, e.At.Errorf("ca", "%s holds no PEM certificate", e.CA)
-		}
+		config.RootCAs = pool
 	}
 	if e.Cert+e.Key != "" {
 		pair, err := tls.LoadX509KeyPair(e.Cert, e.Key)

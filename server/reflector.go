@@ -29,7 +29,7 @@ func LoadReflectorConfig(path string) (ReflectorConfig, error) {
 	}
 	c.resolvePaths(filepath.Dir(path))
 	c.Access.ResolvePaths(filepath.Dir(path))
-	if err := c.validateFor(reflectorRole); err != nil {
+	if err := c.validateFor(plugin.Reflector); err != nil {
 		return c, err
 	}
 	return c, c.Access.Check(c.API, c.Position)
@@ -41,9 +41,12 @@ type Reflector struct {
 	bgp *bgpSpeaker
 }
 
-// NewReflector binds a reflector's port and starts its sessions. The caller must Run it.
+// NewReflector binds a reflector's port and starts its sessions. The caller must Run it. log may be nil.
 func NewReflector(c ReflectorConfig, log logrus.FieldLogger) (*Reflector, error) {
-	bgp, err := newBGP(c.BGPConfig, reflectorRole, log)
+	if log == nil {
+		log = logrus.StandardLogger()
+	}
+	bgp, err := newBGP(c.BGPConfig, plugin.Reflector, log)
 	if err != nil {
 		return nil, err
 	}

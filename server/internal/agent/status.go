@@ -10,15 +10,22 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
 
-// Bound reports whether a policy has bsid, and whether it is in service. It may be called from any goroutine.
-func (a *Agent) Bound(bsid mpte.SID) (active, known bool) {
+// Bound reports whether a policy has bsid. It may be called from any goroutine.
+func (a *Agent) Bound(bsid mpte.SID) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	p := a.table.bound[bsid]
-	return p != nil && p.inService(), p != nil
+	return a.table.bound[bsid] != nil
 }
 
-// Status fills in all but DataPlane and Unsteered. It may be called from any goroutine.
+// Complete reports whether some peer's initial routes are installed. It waits for
+// a change in progress, so a health check that calls it notices an agent that is stuck.
+func (a *Agent) Complete() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.complete
+}
+
+// Status fills in all but DataPlane and Unsteered, with policies by colour. It may be called from any goroutine.
 func (a *Agent) Status() agentstatus.Status {
 	a.mu.Lock()
 	defer a.mu.Unlock()
