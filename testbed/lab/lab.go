@@ -161,7 +161,7 @@ func (l *Lab) startControl(ready <-chan struct{}) (err error) {
 
 	controller := server.DefaultControllerConfig()
 	controller.BGPConfig = l.client(ids[1], loopback)
-	controller.State, controller.Rollout, controller.Overlay = "memory", Rollout(), files.OverlayOf(l.options.Network)
+	controller.State, controller.Rollout, controller.Overlay = server.MemoryState, Rollout(), files.OverlayOf(l.options.Network)
 	controller.Handlers, controller.APIGate = map[string]http.Handler{apiPrefix: l.handler()}, ready
 	if controller.API = l.options.API; controller.API == "" {
 		controller.API = anyPort

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/idle"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
 
@@ -99,12 +100,8 @@ func (l *Lab) Send(ctx context.Context, s Stream) *Result {
 	start := time.Now()
 	for serial := 0; (serial < s.Packets || s.Packets == 0) && ctx.Err() == nil; serial++ {
 		due := start.Add(time.Duration(float64(serial) / float64(s.Rate) * float64(time.Second)))
-		if wait := time.Until(due); wait > 0 {
-			select {
-			case <-time.After(wait):
-			case <-ctx.Done():
-				continue
-			}
+		if wait := time.Until(due); wait > 0 && !idle.Sleep(ctx, wait) {
+			break
 		}
 		r.await(window - 1)
 		source, p := sources[serial%s.Flows], newPacket(r.id, serial, serial%s.Flows)
