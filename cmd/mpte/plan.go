@@ -103,12 +103,14 @@ func (o *planOptions) planOffline(cmd *cobra.Command, request plan.Request) (*of
 	p := &offlinePlan{request: request, plans: map[mpte.TunnelName]*mpte.Plan{}}
 	var results []plan.Result
 	meter := newProgressMeter(cmd.Context(), cmd.ErrOrStderr())
+	// An interrupt stops only the optimiser, through the meter.
+	ctx := context.WithoutCancel(cmd.Context())
 	request = cores.Lend(request)
 	if request.Progress = meter.show; o.optimize && !request.Accepted {
 		p.summary = &plan.Summary{}
-		results, *p.summary = plan.Optimize(context.WithoutCancel(cmd.Context()), request)
+		results, *p.summary = plan.Optimize(ctx, request)
 	} else {
-		results = plan.Compute(cmd.Context(), request)
+		results = plan.Compute(ctx, request)
 	}
 	meter.clear()
 	var reserved plan.Reservations
@@ -158,11 +160,12 @@ func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) e
 	if err != nil {
 		return err
 	}
-	if *o.format == "tunnels" {
-		_, err := cmd.OutOrStdout().Write(files.FormatTunnels(tunnels.List))
+	if err := o.checkNames(tunnels.List); err != nil {
 		return err
 	}
-	if err := o.checkNames(tunnels.List); err != nil {
+	if *o.format == "tunnels" {
+		shown := slices.DeleteFunc(tunnels.List, func(t mpte.Tunnel) bool { return o.hides(t.Name) })
+		_, err := cmd.OutOrStdout().Write(files.FormatTunnels(shown))
 		return err
 	}
 	var failure *rehearsal
@@ -211,9 +214,11 @@ func (o *planOptions) checkNames(tunnels []mpte.Tunnel) error {
 
 // narrow keeps the tunnels that --tunnel names. The others still take their bandwidth and labels.
 func (o *planOptions) narrow(p *offlinePlan) {
-	if len(o.only) > 0 {
-		p.statuses = slices.DeleteFunc(p.statuses, func(s rollout.Status) bool { return !slices.Contains(o.only, string(s.Tunnel.Name)) })
-	}
+	p.statuses = slices.DeleteFunc(p.statuses, func(s rollout.Status) bool { return o.hides(s.Tunnel.Name) })
+}
+
+func (o *planOptions) hides(name mpte.TunnelName) bool {
+	return len(o.only) > 0 && !slices.Contains(o.only, string(name))
 }
 
 func (o *planOptions) print(ctx context.Context, w io.Writer, p *offlinePlan, failure *rehearsal) error {
