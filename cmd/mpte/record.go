@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -74,19 +75,24 @@ func (p *feedPeering) open(ctx context.Context, peer string) (*mrt.Session, erro
 	if !ok {
 		return nil, badInput(fmt.Errorf("--router-id %s is not an IPv4 address", p.routerID))
 	}
-	if _, _, err := net.SplitHostPort(peer); err != nil {
-		peer = net.JoinHostPort(peer, "179")
-	}
 	dialer := net.Dialer{Timeout: 30 * time.Second}
 	if p.local != nil {
 		dialer.LocalAddr = &net.TCPAddr{IP: p.local}
 	}
-	conn, err := dialer.DialContext(ctx, "tcp", peer)
+	conn, err := dialer.DialContext(ctx, "tcp", withBGPPort(peer))
 	if err != nil {
 		return nil, err
 	}
 	families := []nlri.Family{nlri.LinkState, nlri.SRPolicy4, nlri.SRPolicy6}
 	return mrt.Open(ctx, conn, mrt.Config{ASN: mpte.ASN(p.asn), RouterID: id, Families: families, Graceful: p.graceful})
+}
+
+// withBGPPort turns HOST[:PORT] into HOST:PORT.
+func withBGPPort(peer string) string {
+	if _, _, err := net.SplitHostPort(peer); err == nil {
+		return peer
+	}
+	return net.JoinHostPort(strings.Trim(peer, "[]"), "179")
 }
 
 func (p *feedPeering) limit(ctx context.Context) (context.Context, context.CancelFunc) {
