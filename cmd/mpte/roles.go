@@ -136,14 +136,21 @@ func (r role[C]) bind(cmd *cobra.Command) *cobra.Command {
 		if err != nil {
 			return badInput(err)
 		}
-		if _, _, address := r.parts(&config); flags.Changed("api") {
+		if _, access, address := r.parts(&config); flags.Changed("api") {
+			if err := access.Check(*api, yamlfile.At{}); err != nil {
+				return badInput(err)
+			}
 			*address = *api
 		}
-		if *check {
+		switch {
+		case !*check:
+			return r.run(cmd.Context(), *path, config, log.WithField("role", cmd.Name()))
+		case isGobgpdFile(*path):
+			printLine(cmd.OutOrStdout(), "%s is a gobgpd file, which is not checked", *path)
+		default:
 			printLine(cmd.OutOrStdout(), "%s is valid", *path)
-			return nil
 		}
-		return r.run(cmd.Context(), *path, config, log.WithField("role", cmd.Name()))
+		return nil
 	}
 	return cmd
 }
