@@ -1,6 +1,10 @@
 package mpte
 
-import "net/netip"
+import (
+	"net/netip"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/srv6"
+)
 
 // NodeID is a node's name, unique in its topology. It may come from a peer, so
 // it must be escaped wherever it is shown.
@@ -62,29 +66,19 @@ func (n *Node) Headend() Headend {
 	return h
 }
 
-// SRv6 BSIDs are the SRv6BSIDs function values from firstSRv6BSID up, in the 16
-// bits that follow the locator.
-const (
-	SRv6BSIDs     = 0x1000
-	firstSRv6BSID = 0xb000
-	functionBits  = 16
-)
+// SRv6BSIDs is how many SRv6 Binding SIDs a node has. They take the function
+// values from b000 up, in the 16 bits that follow its locator.
+const SRv6BSIDs = 0x1000
 
-// BSID returns the node's Binding SID number i in a data plane, or false if its range is smaller.
+// BSID returns the node's Binding SID number i in a data plane, or false if its range has none.
 func (n *Node) BSID(plane DataPlane, i int) (SID, bool) {
 	if plane == MPLS {
 		label, ok := n.BSIDs.Label(SIDIndex(i))
 		return SID{Label: label}, ok
 	}
-	if i >= SRv6BSIDs || !n.Locator.Addr().Is6() || n.Locator.Bits()+functionBits > 128 {
+	if i < 0 || i >= SRv6BSIDs {
 		return SID{}, false
 	}
-	addr := n.Locator.Masked().Addr().As16()
-	for bit := range functionBits {
-		if (firstSRv6BSID+i)>>(functionBits-1-bit)&1 == 1 {
-			at := n.Locator.Bits() + bit
-			addr[at/8] |= 0x80 >> (at % 8)
-		}
-	}
-	return SID{Addr: netip.AddrFrom16(addr)}, true
+	addr := srv6.SID(n.Locator, srv6.FirstBSID+srv6.Function(i))
+	return SID{Addr: addr}, addr.IsValid()
 }

@@ -7,15 +7,14 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/srv6"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 )
 
 const (
-	firstAdjSID mpte.Label = 24000
-	// SRv6 function values, in the 16 bits after the locator. Those of BSIDs start at endOfEndX.
-	endFunction = 0x1
-	firstEndX   = 0x100
-	endOfEndX   = 0xb000
+	firstAdjSID mpte.Label    = 24000
+	endFunction srv6.Function = 0x1
+	firstEndX   srv6.Function = 0x100
 )
 
 // router is a node being built.
@@ -49,13 +48,20 @@ func (p *pool[T]) claim(r *router, key string, value *orNone[T]) error {
 	owner := p.owners[value.value]
 	switch {
 	case r.Unusable != "":
-		p.owners[value.value] = owner
+		p.reserve(value.value)
 	case owner != "" && owner != r.Name:
 		return r.entry.At.Errorf(key, "%v already belongs to %q", value.value, owner)
 	default:
 		p.owners[value.value] = r.Name
 	}
 	return nil
+}
+
+// reserve keeps a value from being handed out, and still lets a node claim it.
+func (p *pool[T]) reserve(value T) {
+	if _, taken := p.owners[value]; !taken {
+		p.owners[value] = ""
+	}
 }
 
 func (p *pool[T]) next() T {
@@ -89,7 +95,7 @@ func assign(byName map[mpte.NodeID]*router) ([]*mpte.Node, error) {
 			return nil, err
 		}
 		for _, p := range append([]netip.Prefix{hostPrefix(r.BGPID)}, r.Prefixes...) {
-			ids.owners[p.Addr()] += ""
+			ids.reserve(p.Addr())
 		}
 	}
 	nodes := make([]*mpte.Node, len(routers))
@@ -141,7 +147,7 @@ func (r *router) assignAddresses(ids *pool[netip.Addr]) {
 		r.Prefixes = []netip.Prefix{hostPrefix(r.RouterID)}
 	}
 	if e.End == nil {
-		r.End = function(r.Locator, endFunction)
+		r.End = srv6.SID(r.Locator, endFunction)
 	}
 }
 
@@ -174,8 +180,8 @@ func (r *router) assignAdjacencies() error {
 			}
 			label++
 		}
-		for a.entry.EndX == nil && !a.EndX.IsValid() && endX < endOfEndX && function(r.Locator, endX).IsValid() {
-			if sid := function(r.Locator, endX); taken[mpte.SID{Addr: sid}] == "" {
+		for a.entry.EndX == nil && !a.EndX.IsValid() && endX < srv6.FirstBSID && srv6.SID(r.Locator, endX).IsValid() {
+			if sid := srv6.SID(r.Locator, endX); taken[mpte.SID{Addr: sid}] == "" {
 				a.EndX = sid
 			}
 			endX++
@@ -194,17 +200,4 @@ func (r *router) outsideBlocks(label mpte.Label) mpte.Label {
 		}
 	}
 	return label
-}
-
-// function returns the SRv6 SID with a 16-bit function after locator, or none if there is no room.
-func function(locator netip.Prefix, value int) netip.Addr {
-	if !locator.IsValid() || locator.Bits()+16 > 128 {
-		return netip.Addr{}
-	}
-	addr := locator.Masked().Addr().As16()
-	for bit := range 16 {
-		at := locator.Bits() + 15 - bit
-		addr[at/8] |= byte(value>>bit&1) << (7 - at%8)
-	}
-	return netip.AddrFrom16(addr)
 }
