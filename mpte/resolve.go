@@ -3,7 +3,6 @@ package mpte
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -13,9 +12,9 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/suggest"
 )
 
-// UnknownError is a name that the topology does not hold.
+// UnknownError is a name that stands for nothing.
 type UnknownError struct {
-	Kind    string // "node", "link", "link or node" or "affinity"
+	Kind    string // what it was to name, such as "node", "link" or "tunnel"
 	Name    string
 	Nearest string // the closest known name, if one is close
 }
@@ -94,11 +93,7 @@ func (t *Topology) ResolveAffinity(name Affinity) (AffinityBit, error) {
 	if bit, err := strconv.ParseUint(string(name), 10, 16); err == nil {
 		return AffinityBit(bit), nil
 	}
-	var known []string
-	for _, a := range slices.Sorted(maps.Keys(t.affinities)) {
-		known = append(known, string(a))
-	}
-	return 0, unknown("affinity", string(name), known)
+	return 0, &UnknownError{Kind: "affinity", Name: string(name), Nearest: suggest.NearestKey(name, t.affinities)}
 }
 
 func (t *Topology) nodeNames() []string {

@@ -1,7 +1,6 @@
 package nlri
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 
@@ -56,7 +55,7 @@ func (r Route) withCommunity(c community) Route {
 		}
 	}
 	r.Attributes = append(r.Attributes, Attribute{flagOptional | flagTransitive, attrExtendedCommunities, c[:]})
-	slices.SortStableFunc(r.Attributes, func(a, b Attribute) int { return cmp.Compare(a.Type, b.Type) })
+	sortAttributes(r.Attributes)
 	return r
 }
 

@@ -1,7 +1,6 @@
 package nlri
 
 import (
-	"cmp"
 	"math"
 	"net/netip"
 	"slices"
@@ -10,7 +9,6 @@ import (
 )
 
 const (
-	attrMED AttributeType = 4
 	// A generation is counted down from firstMED. The highest value is left out,
 	// as some routers take it for infinity, and so is the lower half, so that a
 	// MED that a routing policy set is not read as one.
@@ -24,7 +22,7 @@ const (
 func (r Route) WithGeneration(generation uint32) Route {
 	others := slices.DeleteFunc(slices.Clone(r.Attributes), func(a Attribute) bool { return a.Type == attrMED })
 	others = append(others, Attribute{flagOptional, attrMED, bytes32(firstMED - generation)})
-	slices.SortStableFunc(others, func(a, b Attribute) int { return cmp.Compare(a.Type, b.Type) })
+	sortAttributes(others)
 	r.Attributes = others
 	return r
 }

@@ -5,8 +5,10 @@
 package nlri
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
 )
 
 // Family is an AFI in the high 16 bits and a SAFI in the low 8, as GoBGP numbers them.
@@ -77,4 +79,9 @@ func (r Route) attribute(t AttributeType) (Attribute, bool) {
 		}
 	}
 	return Attribute{}, false
+}
+
+// sortAttributes puts them in order of type, as they are sent (RFC 4271 section 5).
+func sortAttributes(attributes []Attribute) {
+	slices.SortStableFunc(attributes, func(a, b Attribute) int { return cmp.Compare(a.Type, b.Type) })
 }

@@ -23,6 +23,7 @@ const (
 	attrOrigin              AttributeType = 1
 	attrASPath              AttributeType = 2
 	attrNextHop             AttributeType = 3
+	attrMED                 AttributeType = 4
 	attrLocalPref           AttributeType = 5
 	attrCommunities         AttributeType = 8
 	attrOriginatorID        AttributeType = 9
@@ -176,7 +177,7 @@ func EncodeUpdate(r Route) []byte {
 			attributes = append(attributes, a)
 		}
 	}
-	slices.SortStableFunc(attributes, func(a, b Attribute) int { return cmp.Compare(a.Type, b.Type) })
+	sortAttributes(attributes)
 	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	if r.Family == IPv6Unicast {
 		loopback = netip.IPv6Loopback()

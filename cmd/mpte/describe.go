@@ -37,10 +37,7 @@ func newDescribeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		var why *plan.Explanation
-		if resp.GetExplanation() != nil {
-			why = convert.ToExplanation(resp.GetExplanation())
-		}
+		why := convert.ToExplanation(resp.GetExplanation())
 		if *format == "table" {
 			return printDescription(cmd.OutOrStdout(), &s, why, resp.GetEvents())
 		}

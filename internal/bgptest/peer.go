@@ -143,8 +143,8 @@ func read(r io.Reader) ([]byte, error) {
 	return msg, err
 }
 
-// Updates returns the UPDATEs in a stream of BGP messages.
-func Updates(stream []byte) (updates [][]byte) {
+// updatesIn returns the UPDATEs in a stream of BGP messages.
+func updatesIn(stream []byte) (updates [][]byte) {
 	for r := bytes.NewReader(stream); ; {
 		msg, err := read(r)
 		if err != nil {

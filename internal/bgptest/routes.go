@@ -79,5 +79,5 @@ func Capture(tb testing.TB, name string) [][]byte {
 	if !strings.HasPrefix(string(stream), strings.Repeat("\xff", 16)) {
 		return nil
 	}
-	return Updates(stream)
+	return updatesIn(stream)
 }

@@ -3,7 +3,6 @@ package files
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -305,9 +304,5 @@ func ascending[T cmp.Ordered](values *[]T) {
 }
 
 func unknown[K ~string, V any](kind string, name K, known map[K]V) error {
-	var names []string
-	for _, k := range slices.Sorted(maps.Keys(known)) {
-		names = append(names, string(k))
-	}
-	return &mpte.UnknownError{Kind: kind, Name: string(name), Nearest: suggest.Nearest(string(name), names)}
+	return &mpte.UnknownError{Kind: kind, Name: string(name), Nearest: suggest.NearestKey(name, known)}
 }

@@ -1,4 +1,4 @@
-// Package files reads and writes network, overlay and tunnels files.
+// Package files reads and writes network, overlay and tunnels files, and reads demand matrices.
 // A fault in a file is a *yamlfile.Error.
 package files
 

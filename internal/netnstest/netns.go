@@ -21,8 +21,8 @@ import (
 // GuestVariable is set in the environment of a test that has a machine to itself.
 const GuestVariable = "MPTE_TEST_GUEST"
 
-// RequireGuest skips a test that would otherwise change the network of a real machine.
-func RequireGuest(tb testing.TB) {
+// requireGuest skips a test that would otherwise change the network of a real machine.
+func requireGuest(tb testing.TB) {
 	tb.Helper()
 	if os.Getenv(GuestVariable) == "" {
 		tb.Skip("this test needs its own kernel: run make test-kernel")
@@ -40,7 +40,7 @@ type Namespace struct {
 // Own returns the namespace of the test process, which the test must leave as it found it.
 func Own(tb testing.TB) *Namespace {
 	tb.Helper()
-	RequireGuest(tb)
+	requireGuest(tb)
 	return OfProcess(tb, os.Getpid())
 }
 

@@ -2,6 +2,7 @@
 package suggest
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -27,4 +28,14 @@ func Nearest(typed string, known []string) string {
 		}
 	}
 	return best
+}
+
+// NearestKey is Nearest among the keys of a map, in ascending order.
+func NearestKey[K ~string, V any](typed K, known map[K]V) string {
+	names := make([]string, 0, len(known))
+	for name := range known {
+		names = append(names, string(name))
+	}
+	slices.Sort(names)
+	return Nearest(string(typed), names)
 }

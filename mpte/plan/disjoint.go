@@ -78,20 +78,6 @@ func (b *batch) planApart(ctx context.Context, group mpte.TunnelName) (*mpte.Pla
 	return r.Plan, cmp.Or(ctx.Err(), r.Err)
 }
 
-// withPartners adds the plans of the partners that were not asked for, in order of name.
-func (b *batch) withPartners(results []Result) []Result {
-	if b.links == nil || b.links.apart == nil {
-		return results
-	}
-	for group, r := range b.links.apart.results {
-		if !b.wanted[group] && r.Plan != nil && !slices.ContainsFunc(results, func(other Result) bool { return other.Group == group }) {
-			results = append(results, r)
-		}
-	}
-	slices.SortFunc(results, func(x, y Result) int { return cmp.Compare(x.Group, y.Group) })
-	return results
-}
-
 // party is one of the groups that divide the network among them.
 type party struct {
 	group mpte.TunnelName

@@ -60,6 +60,7 @@ func (r *Reservations) On(link mpte.LinkID) mpte.Bandwidth {
 
 // Snapshot returns a copy that later changes to r do not reach. The first such change pays for it.
 func (r *Reservations) Snapshot() *Reservations {
+	// A snapshot is shared already, so that taking one of it only reads it.
 	if !r.shared {
 		r.shared = true
 	}

@@ -90,10 +90,14 @@ func (r *run) complete() []Result {
 
 // addPartners gives a draft to each group that was planned for the sake of one that is disjoint from it.
 func (r *run) addPartners() (added []*draft) {
-	for _, result := range r.withPartners(nil) {
-		if r.drafts[result.Group] == nil {
-			d := &draft{Result: result}
-			r.drafts[d.Group], added = d, append(added, d)
+	if r.links == nil || r.links.apart == nil {
+		return nil
+	}
+	results := r.links.apart.results
+	for _, group := range slices.Sorted(maps.Keys(results)) {
+		if r.drafts[group] == nil && results[group].Plan != nil {
+			d := &draft{Result: results[group]}
+			r.drafts[group], added = d, append(added, d)
 		}
 	}
 	return added

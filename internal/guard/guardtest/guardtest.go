@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/guard"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 )
 
 // Site is a guarded port's Config, and the Credentials of its three users.
@@ -31,22 +32,22 @@ func New(t testing.TB, also ...net.IP) Site {
 	dir := t.TempDir()
 	write := func(name string, data []byte) string {
 		path := filepath.Join(dir, name)
-		check(t, os.WriteFile(path, data, 0o600))
+		must.Do(t, os.WriteFile(path, data, 0o600))
 		return path
 	}
 	var authority *x509.Certificate
 	var signer *ecdsa.PrivateKey
 	issue := func(name string, c *x509.Certificate) (cert, key string) {
 		private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-		check(t, err)
+		must.Do(t, err)
 		c.Subject, c.NotBefore, c.NotAfter = pkix.Name{CommonName: name}, time.Now().Add(-time.Hour), time.Now().Add(24*time.Hour)
 		if c.IsCA {
 			authority, signer = c, private
 		}
 		der, err := x509.CreateCertificate(rand.Reader, c, authority, private.Public(), signer)
-		check(t, err)
+		must.Do(t, err)
 		secret, err := x509.MarshalPKCS8PrivateKey(private)
-		check(t, err)
+		must.Do(t, err)
 		return write(name+".crt", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})),
 			write(name+".key", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: secret}))
 	}
@@ -66,11 +67,4 @@ func New(t testing.TB, also ...net.IP) Site {
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
 	})
 	return s
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

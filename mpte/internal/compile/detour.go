@@ -124,30 +124,3 @@ func (c *Compiler) spread(links []graph.Link, costs []graph.Cost) move {
 	}
 	return m
 }
-
-// MostBackups returns how many backup lists a node can hold.
-func MostBackups(n *mpte.Node, plane mpte.DataPlane) int {
-	const enough = 4
-	fit := updateBytes / (listBytes + min(MSD(n, plane), deepest)*srv6Bytes)
-	return min(enough, fit, cmp.Or(n.MaxLists, enough), int(maxWeightSum(n)))
-}
-
-// adjacency returns the SID for a link of the DAG: the protected one, if TI-LFA is wanted.
-func (j *job) adjacency(l graph.Link) (mpte.SID, bool) {
-	sid, ok := j.sids.Adjacency(l)
-	protected := mpte.SID{Label: j.g.Links[l].ProtectedAdjSID}
-	if !ok || !protected.IsValid() || !wantsTILFA(j.Tunnel) {
-		return sid, ok
-	}
-	if slices.ContainsFunc(j.g.Out(j.g.From[l]), func(other graph.Link) bool { return other != l && j.g.Links[other].HasSID(protected) }) {
-		return sid, true
-	}
-	return protected, true
-}
-
-// wantsTILFA reports whether t asks for protection and lets traffic cross any link:
-// the IGP's repair (RFC 9855) knows nothing of a tunnel's constraints.
-func wantsTILFA(t *mpte.Tunnel) bool {
-	constraints := len(t.IncludeAny) + len(t.IncludeAll) + len(t.ExcludeAny) + len(t.ExcludeSRLGs) + len(t.ExcludeNodes) + len(t.ExcludeLinks)
-	return t.Protect != mpte.ProtectNone && t.DataPlane == mpte.MPLS && constraints+len(t.DisjointFrom) == 0
-}

@@ -64,6 +64,13 @@ func CannotHold(n *mpte.Node, t *mpte.Tunnel, role mpte.Role) string {
 
 func maxWeightSum(n *mpte.Node) mpte.Weight { return cmp.Or(n.MaxWeightSum, mpte.DefaultMaxWeightSum) }
 
+// MostBackups returns how many backup lists a node can hold.
+func MostBackups(n *mpte.Node, plane mpte.DataPlane) int {
+	const enough = 4
+	fit := updateBytes / (listBytes + min(MSD(n, plane), deepest)*srv6Bytes)
+	return min(enough, fit, cmp.Or(n.MaxLists, enough), int(maxWeightSum(n)))
+}
+
 // capacity returns how many of its lists a vertex can hold, and what sets that number.
 func (j *job) capacity(v int, tails []*tail) (keep int, cut limit) {
 	keep = len(tails)

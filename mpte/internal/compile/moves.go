@@ -167,3 +167,23 @@ func (j *job) advance(stretch *move, from arrival, arcs []dag.Arc) {
 		stretch.links, stretch.shares = append(stretch.links, arc.Link), append(stretch.shares, share)
 	}
 }
+
+// adjacency returns the SID for a link of the DAG: the protected one, if TI-LFA is wanted.
+func (j *job) adjacency(l graph.Link) (mpte.SID, bool) {
+	sid, ok := j.sids.Adjacency(l)
+	protected := mpte.SID{Label: j.g.Links[l].ProtectedAdjSID}
+	if !ok || !protected.IsValid() || !wantsTILFA(j.Tunnel) {
+		return sid, ok
+	}
+	if slices.ContainsFunc(j.g.Out(j.g.From[l]), func(other graph.Link) bool { return other != l && j.g.Links[other].HasSID(protected) }) {
+		return sid, true
+	}
+	return protected, true
+}
+
+// wantsTILFA reports whether t asks for protection and lets traffic cross any link:
+// the IGP's repair (RFC 9855) knows nothing of a tunnel's constraints.
+func wantsTILFA(t *mpte.Tunnel) bool {
+	constraints := len(t.IncludeAny) + len(t.IncludeAll) + len(t.ExcludeAny) + len(t.ExcludeSRLGs) + len(t.ExcludeNodes) + len(t.ExcludeLinks)
+	return t.Protect != mpte.ProtectNone && t.DataPlane == mpte.MPLS && constraints+len(t.DisjointFrom) == 0
+}

@@ -26,8 +26,8 @@ const (
 	// Far is the cost of a link that may not be used, and the distance to a node
 	// that cannot be reached. Four can be added without overflow.
 	Far = Cost(mpte.Unbounded)
-	// MaxCost is the most that one link costs.
-	MaxCost Cost = 1 << 32
+	// maxCost is the most that one link costs.
+	maxCost Cost = 1 << 32
 )
 
 // Graph is immutable, and safe to share between goroutines.
@@ -113,7 +113,7 @@ func group(nodes int, near, far []Node) adjacency {
 	return a
 }
 
-func clamp(c mpte.Cost) Cost { return Cost(min(c, mpte.Cost(MaxCost))) }
+func clamp(c mpte.Cost) Cost { return Cost(min(c, mpte.Cost(maxCost))) }
 
 // Out returns the links that leave n, in ascending order.
 func (g *Graph) Out(n Node) []Link { return g.out.links[g.out.first[n]:g.out.first[n+1]] }
@@ -138,7 +138,7 @@ func (g *Graph) measure(metric mpte.Metric) []Cost {
 		case metric == mpte.MetricDelay && link.Delay <= 0:
 			cost = Far
 		case metric == mpte.MetricDelay:
-			cost = min(link.Delay.Microseconds(), MaxCost)
+			cost = min(link.Delay.Microseconds(), maxCost)
 		}
 		costs[l] = max(cost, 1)
 	}

@@ -15,8 +15,8 @@ func (h *Heap) Len() int { return len(h.items) }
 // Clear empties h and keeps its memory.
 func (h *Heap) Clear() { h.items = h.items[:0] }
 
-// Least returns the smallest key, or Far if there is none.
-func (h *Heap) Least() Cost {
+// least returns the smallest key, or Far if there is none.
+func (h *Heap) least() Cost {
 	if len(h.items) == 0 {
 		return Far
 	}

@@ -61,7 +61,7 @@ func (s *Search) reach(l Link, n Node, dist Cost) {
 
 // Next settles the nearest remaining node, or returns None if it is beyond limit.
 func (s *Search) Next(limit Cost) Node {
-	for s.heap.Len() > 0 && s.heap.Least() <= limit {
+	for s.heap.Len() > 0 && s.heap.least() <= limit {
 		if dist, n := s.heap.Pop(); dist == s.Dist[n] {
 			s.expand(n)
 			return n
@@ -92,7 +92,7 @@ func (s *Search) stepEither(opposite *Search) Node {
 // Meet runs s and an opposite search, both just started, until it knows the distance between their roots.
 func (s *Search) Meet(opposite *Search) Cost {
 	best := Far
-	for s.heap.Len() > 0 && opposite.heap.Len() > 0 && s.heap.Least()+opposite.heap.Least() <= best {
+	for s.heap.Len() > 0 && opposite.heap.Len() > 0 && s.heap.least()+opposite.heap.least() <= best {
 		if n := s.stepEither(opposite); n != None {
 			best = min(best, s.Dist[n]+opposite.Dist[n])
 		}
@@ -105,10 +105,10 @@ func (s *Search) Meet(opposite *Search) Cost {
 // of that length, and s then keeps to what the other has seen. On a well-connected
 // network that is far less work than Settle.
 func (s *Search) SettleToward(opposite *Search, limit Cost) {
-	for s.heap.Len() > 0 && opposite.heap.Len() > 0 && s.heap.Least()+opposite.heap.Least() <= limit {
+	for s.heap.Len() > 0 && opposite.heap.Len() > 0 && s.heap.least()+opposite.heap.least() <= limit {
 		s.stepEither(opposite)
 	}
-	for s.heap.Len() > 0 && s.heap.Least() <= limit {
+	for s.heap.Len() > 0 && s.heap.least() <= limit {
 		if dist, n := s.heap.Pop(); dist == s.Dist[n] && dist+opposite.Dist[n] <= limit {
 			s.expand(n)
 		}
