@@ -75,6 +75,12 @@ func TestTunnelKeys(t *testing.T) {
 	equal(t, ts.Locate("brief", "", "", errors.New("bad")).Error(), "t:32: bad")
 }
 
+func TestAFaultIsLocatedUnderAKeysOtherSpelling(t *testing.T) {
+	ts := tunnels(t, "tunnels:\n- name: a\n  colour: 1\n  egress: B\n  ingress: Q")
+	equal(t, ts.Locate("a", "ingresses", "Q", errors.New("bad")).Error(), "t:5: ingresses: bad")
+	equal(t, ts.Locate("a", "color", "", errors.New("bad")).Error(), "t:3: color: bad")
+}
+
 func TestATunnelWithViaNeedsNoEgresses(t *testing.T) {
 	want := []mpte.Tunnel{{Name: "edge", Color: 1, Ingresses: []mpte.NodeRef{"A"}, Via: []mpte.TunnelName{"core"}}}
 	equal(t, tunnels(t, string(FormatTunnels(want))).List, want)

@@ -55,7 +55,7 @@ func (n *Node) decodeStruct(v reflect.Value) error {
 		return n.errorf("expected %s (%s), found %s", mapping, strings.Join(l.keys(), ", "), n.kind)
 	}
 	for _, index := range l.ats {
-		v.FieldByIndex(index).Set(reflect.ValueOf(At{n}))
+		v.FieldByIndex(index).Set(reflect.ValueOf(At{n, l}))
 	}
 	given := make([]*Node, len(l.fields))
 	for _, p := range n.pairs {
@@ -69,7 +69,7 @@ func (n *Node) decodeStruct(v reflect.Value) error {
 			return p.key.errorf("%q and %q are the same key: keep one", given[i].text, p.key.text)
 		case p.value.null && p.value.text == "" && !isCollection(l.fields[i].typ):
 			// A template's unset variable leaves this, and the default could pass unnoticed.
-			return At{n}.Errorf(p.key.text, "has no value: give one, or leave the key out")
+			return At{n, l}.Errorf(p.key.text, "has no value: give one, or leave the key out")
 		}
 		if err := p.value.decode(v.FieldByIndex(l.fields[i].index)); err != nil {
 			return p.key.located(p.key.text, err)
@@ -80,7 +80,7 @@ func (n *Node) decodeStruct(v reflect.Value) error {
 	}
 	for i, f := range l.fields {
 		if f.required && given[i] == nil {
-			return At{n}.Errorf(f.key, "is required")
+			return At{n, l}.Errorf(f.key, "is required")
 		}
 	}
 	return nil

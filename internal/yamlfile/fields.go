@@ -63,6 +63,13 @@ func (l *layout) keys() []string {
 	return keys
 }
 
+// sameKey reports whether a and b are spellings of one key.
+func (l *layout) sameKey(a, b string) bool {
+	i, knowsA := l.byKey[canonical(a)]
+	j, knowsB := l.byKey[canonical(b)]
+	return a == b || knowsA && knowsB && i == j
+}
+
 var american = strings.NewReplacer("colour", "color", "neighbour", "neighbor", "optimise", "optimize")
 
 // canonical makes British and American spellings of a key the same.

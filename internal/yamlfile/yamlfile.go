@@ -75,10 +75,13 @@ func Decode(name string, data []byte, into any) error {
 
 // At is where a struct came from. Decoding sets any field of this type.
 // The zero At makes errors with no position.
-type At struct{ node *Node }
+type At struct {
+	node   *Node
+	layout *layout // nil in a file of another format
+}
 
 // Line returns a position in a file of another format.
-func Line(file string, line int) At { return At{&Node{file: &file, line: line}} }
+func Line(file string, line int) At { return At{node: &Node{file: &file, line: line}} }
 
 // Errorf returns an *Error at the line of key, or of the struct if it has no such key.
 func (a At) Errorf(key, format string, args ...any) error {
@@ -92,7 +95,7 @@ func (a At) Wrap(key, value string, err error) error {
 	}
 	line := a.node.line
 	for _, p := range a.node.pairs {
-		if key != "" && canonical(p.key.text) != canonical(key) {
+		if key != "" && !a.layout.sameKey(p.key.text, key) {
 			continue
 		}
 		if key != "" {
