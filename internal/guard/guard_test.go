@@ -56,14 +56,14 @@ func serve(t *testing.T, config guard.Config, prepare ...func(*guard.Server)) po
 }
 
 // call returns status 0, and the error, if there is no answer. Headers are "Name: value".
-func (p port) call(ctx context.Context, as guard.Credentials, method string, path guard.Role, body io.Reader, headers ...string) (int, string) {
+func (p port) call(ctx context.Context, as guard.Credentials, method string, path guard.Role, headers ...string) (int, string) {
 	p.t.Helper()
 	client, err := as.Client()
 	must.Do(p.t, err)
 	defer client.CloseIdleConnections()
 	url, err := as.URL(p.Addr().String())
 	must.Do(p.t, err)
-	r, err := http.NewRequestWithContext(ctx, method, url+"/"+string(path), body)
+	r, err := http.NewRequestWithContext(ctx, method, url+"/"+string(path), nil)
 	must.Do(p.t, err)
 	for _, header := range headers {
 		if name, value, _ := strings.Cut(header, ": "); name == "Host" {
@@ -84,7 +84,7 @@ func (p port) call(ctx context.Context, as guard.Credentials, method string, pat
 
 func (p port) post(as guard.Credentials, path guard.Role, headers ...string) (int, string) {
 	p.t.Helper()
-	return p.call(p.t.Context(), as, http.MethodPost, path, nil, headers...)
+	return p.call(p.t.Context(), as, http.MethodPost, path, headers...)
 }
 
 func TestEachUserReachesOnlyItsOwnPaths(t *testing.T) {
@@ -136,13 +136,13 @@ func TestActingForAnotherNeverRaisesARole(t *testing.T) {
 	site := guardtest.New(t)
 	p := serve(t, site.Config)
 	actFor := func(as guard.Credentials, role, path guard.Role) (int, string) {
-		return p.call(guard.WithCaller(t.Context(), guard.Caller{Name: "zoë\x1b\n", Role: role}), as, http.MethodPost, path, nil)
+		return p.call(guard.WithCaller(t.Context(), guard.Caller{Name: "zoë\x1b\n", Role: role}), as, http.MethodPost, path)
 	}
 	if _, name := actFor(site.Writer, guard.ReadWrite, guard.ReadWrite); name != "zoë via writer" {
 		t.Errorf("known as %q", name)
 	}
 	padded := guard.Caller{Name: "proved", For: strings.Repeat("x", 200), Role: guard.ReadWrite}
-	if _, name := p.call(guard.WithCaller(t.Context(), padded), site.Writer, http.MethodPost, guard.Anyone, nil); !strings.HasSuffix(name, " via proved via writer") {
+	if _, name := p.call(guard.WithCaller(t.Context(), padded), site.Writer, http.MethodPost, guard.Anyone); !strings.HasSuffix(name, " via proved via writer") {
 		t.Errorf("a long claim hid a name: %q", name)
 	}
 	lowered, _ := actFor(site.Writer, guard.ReadOnly, guard.ReadWrite)
@@ -176,7 +176,7 @@ func TestOtherPagesCannotUseALoopbackPort(t *testing.T) {
 		}
 	}
 	for destination, want := range map[string]int{"document": 200, "iframe": 403, "script": 403} {
-		if got, _ := p.call(t.Context(), guard.Credentials{}, http.MethodGet, guard.Anyone, nil, "Sec-Fetch-Site: cross-site", "Sec-Fetch-Dest: "+destination); got != want {
+		if got, _ := p.call(t.Context(), guard.Credentials{}, http.MethodGet, guard.Anyone, "Sec-Fetch-Site: cross-site", "Sec-Fetch-Dest: "+destination); got != want {
 			t.Errorf("a link to a %s gave %d", destination, got)
 		}
 	}
