@@ -122,7 +122,7 @@ func viewTunnels(statuses []rollout.Status, maxUtilization float64) tunnelsView 
 func viewTunnel(s *rollout.Status) tunnelView {
 	v := tunnelView{
 		Name: s.Tunnel.Name, State: s.State, Version: s.Version, Error: failureText(s.Failure), Change: s.Change,
-		Color: s.Tunnel.Color, Ingresses: s.Tunnel.Ingresses, Egresses: append([]mpte.NodeRef{}, s.Tunnel.Egresses...),
+		Color: s.Tunnel.Color, Ingresses: s.Tunnel.Ingresses, Egresses: s.Tunnel.Egresses,
 		Installed: s.Installed, Revision: s.Revision, Waiting: s.Waiting, Policies: []policyView{},
 	}
 	if p := s.Plan; p != nil {

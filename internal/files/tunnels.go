@@ -23,7 +23,7 @@ type tunnelEntry struct {
 	Name         mpte.TunnelName                               `yaml:"name,required"`
 	Color        mpte.Color                                    `yaml:"color,required"`
 	Ingresses    []mpte.NodeRef                                `yaml:"ingresses,required,alias=ingress"`
-	Egresses     []mpte.NodeRef                                `yaml:"egresses,alias=egress"`
+	Egresses     []mpte.NodeRef                                `yaml:"egresses,required,alias=egress"`
 	Metric       mpte.Metric                                   `yaml:"metric"`
 	Slack        mpte.Slack                                    `yaml:"slack"`
 	Strict       bool                                          `yaml:"strict"`
@@ -114,8 +114,8 @@ func ParseTunnels(name string, data []byte) (*Tunnels, error) {
 			return nil, e.At.Errorf("color", "must not be 0")
 		case len(e.Ingresses) == 0:
 			return nil, e.At.Errorf("ingresses", "needs at least one node")
-		case len(e.Egresses)+len(e.Via) == 0:
-			return nil, e.At.Errorf("egresses", "is required, with at least one node")
+		case len(e.Egresses) == 0:
+			return nil, e.At.Errorf("egresses", "needs at least one node")
 		case e.DAG != nil && len(e.DAG) == 0:
 			return nil, e.At.Errorf("dag", "is empty: leave it out to have one computed")
 		}

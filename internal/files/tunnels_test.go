@@ -81,11 +81,6 @@ func TestAFaultIsLocatedUnderAKeysOtherSpelling(t *testing.T) {
 	equal(t, ts.Locate("a", "color", "", errors.New("bad")).Error(), "t:3: color: bad")
 }
 
-func TestATunnelWithViaNeedsNoEgresses(t *testing.T) {
-	want := []mpte.Tunnel{{Name: "edge", Color: 1, Ingresses: []mpte.NodeRef{"A"}, Via: []mpte.TunnelName{"core"}}}
-	equal(t, tunnels(t, string(FormatTunnels(want))).List, want)
-}
-
 func TestTunnelErrors(t *testing.T) {
 	const ok = "tunnels:\n- {name: a, color: 1, ingresses: A, egresses: B"
 	for text, want := range map[string]string{
