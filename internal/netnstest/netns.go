@@ -16,6 +16,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 )
 
 // GuestVariable is set in the environment of a test that has a machine to itself.
@@ -48,7 +50,7 @@ func Own(tb testing.TB) *Namespace {
 func OfProcess(tb testing.TB, pid int) *Namespace {
 	tb.Helper()
 	handle, err := netns.GetFromPid(pid)
-	Must(tb, err)
+	must.Do(tb, err)
 	tb.Cleanup(func() { handle.Close() })
 	return &Namespace{Name: fmt.Sprint(pid), tb: tb, handle: handle}
 }
@@ -57,13 +59,13 @@ func OfProcess(tb testing.TB, pid int) *Namespace {
 func New(tb testing.TB, name string) *Namespace {
 	tb.Helper()
 	n := &Namespace{Name: name, tb: tb}
-	Must(tb, Own(tb).Do(func() (err error) {
+	must.Do(tb, Own(tb).Do(func() (err error) {
 		n.handle, err = netns.NewNamed(name)
 		return err
 	}))
 	tb.Cleanup(func() {
 		n.handle.Close()
-		Must(tb, netns.DeleteNamed(name))
+		must.Do(tb, netns.DeleteNamed(name))
 	})
 	return n
 }
@@ -117,7 +119,7 @@ func (n *Namespace) Sysctl(settings ...string) {
 	n.tb.Helper()
 	for _, s := range settings {
 		name, value, _ := strings.Cut(s, "=")
-		Must(n.tb, n.Do(func() error {
+		must.Do(n.tb, n.Do(func() error {
 			return os.WriteFile(filepath.Join("/proc/sys", strings.ReplaceAll(name, ".", "/")), []byte(value), 0)
 		}))
 	}
@@ -126,7 +128,7 @@ func (n *Namespace) Sysctl(settings ...string) {
 // SetBlackhole makes a device discard all that it sends, with its carrier up, or ends that.
 func (n *Namespace) SetBlackhole(device string, discard bool) {
 	n.tb.Helper()
-	Must(n.tb, n.Do(func() error {
+	must.Do(n.tb, n.Do(func() error {
 		link, err := netlink.LinkByName(device)
 		if err != nil {
 			return err
@@ -137,14 +139,6 @@ func (n *Namespace) SetBlackhole(device string, discard bool) {
 		}
 		return netlink.QdiscDel(qdisc)
 	}))
-}
-
-// Must ends the test if err is not nil.
-func Must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
 }
 
 // Await ends the test unless check returns nil within a time that suits an emulated CPU.

@@ -11,6 +11,8 @@ import (
 	"slices"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 )
 
 // Marker ends every packet that UDP makes, so that it can be told under any encapsulation.
@@ -62,7 +64,7 @@ type Tap struct {
 func (n *Namespace) Tap(device string) *Tap {
 	n.tb.Helper()
 	t := &Tap{}
-	Must(n.tb, n.Do(func() error {
+	must.Do(n.tb, n.Do(func() error {
 		link, err := net.InterfaceByName(device)
 		if err != nil {
 			return err
@@ -87,7 +89,7 @@ func networkOrder(v uint16) uint16 {
 // Towards makes Send address its frames to a device of another namespace.
 func (t *Tap) Towards(n *Namespace, device string) *Tap {
 	n.tb.Helper()
-	Must(n.tb, n.Do(func() error {
+	must.Do(n.tb, n.Do(func() error {
 		link, err := net.InterfaceByName(device)
 		if err == nil {
 			t.peer = link.HardwareAddr

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 	"github.com/mpte-sr/gobgp-mpte/internal/shareddata"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
@@ -29,9 +30,9 @@ func deploy(t *testing.T, ready string) (*clab.Lab, map[*clab.Container]*netnste
 	options.Name, options.Image = fmt.Sprint("mpte-test-", os.Getpid()), os.Getenv("MPTE_IMAGE")
 	options.Management = netip.MustParsePrefix("172.29.240.0/24")
 	lab, err := clab.New(options)
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	dir := t.TempDir()
-	netnstest.Must(t, lab.Write(dir))
+	must.Do(t, lab.Write(dir))
 	topology := filepath.Join(dir, lab.TopologyFile())
 	t.Cleanup(func() {
 		if left := run(t, "docker", "ps", "--all", "--quiet", "--filter", "name=clab-"+lab.Name); left != "" {
@@ -44,7 +45,7 @@ func deploy(t *testing.T, ready string) (*clab.Lab, map[*clab.Container]*netnste
 		deployOnDocker(t, topology)
 	} else {
 		t.Cleanup(func() { run(t, containerlab, "destroy", "--cleanup", "--topo", topology) })
-		netnstest.Must(t, err)
+		must.Do(t, err)
 	}
 	spaces := map[*clab.Container]*netnstest.Namespace{}
 	for _, c := range lab.Containers() {
@@ -122,7 +123,7 @@ func leaderOf(t *testing.T, lab *clab.Lab) int {
 		}
 	}
 	out := run(t, "docker", "exec", lab.DockerName(lab.Controllers[0]), "mpte", "get", "peers", "-o", "json")
-	netnstest.Must(t, json.Unmarshal([]byte(out), &peers))
+	must.Do(t, json.Unmarshal([]byte(out), &peers))
 	for _, c := range peers.Controllers {
 		if c.Role == "leader" {
 			return slices.IndexFunc(lab.Controllers, func(ours *clab.Container) bool { return ours.Management == c.RouterID })

@@ -14,6 +14,7 @@ import (
 	"github.com/goccy/go-yaml"
 	"github.com/vishvananda/netlink"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 )
 
@@ -30,13 +31,13 @@ func output(command ...string) (string, error) {
 func run(t *testing.T, command ...string) string {
 	t.Helper()
 	out, err := output(command...)
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	return out
 }
 
 func pidOf(t *testing.T, container string) int {
 	pid, err := strconv.Atoi(run(t, "docker", "inspect", "--format", "{{.State.Pid}}", container))
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	return pid
 }
 
@@ -71,9 +72,9 @@ type topologyFile struct {
 // Its containers are not privileged: they get only what the udp data plane needs.
 func deployOnDocker(t *testing.T, path string) {
 	data, err := os.ReadFile(path)
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	var f topologyFile
-	netnstest.Must(t, yaml.Unmarshal(data, &f))
+	must.Do(t, yaml.Unmarshal(data, &f))
 	container := func(node string) string { return "clab-" + f.Name + "-" + node }
 	if _, err := output("docker", "network", "inspect", f.Mgmt.Network); err != nil {
 		run(t, "docker", "network", "create", "--subnet", f.Mgmt.Subnet, f.Mgmt.Network)
@@ -112,9 +113,9 @@ func deployOnDocker(t *testing.T, path string) {
 		}
 		veth := netlink.NewVeth(netlink.NewLinkAttrs())
 		veth.Name, veth.MTU, veth.PeerName, veth.PeerNamespace = devices[0], link.MTU, devices[1], netlink.NsPid(pid)
-		netnstest.Must(t, spaces[0].Do(func() error { return netlink.LinkAdd(veth) }))
+		must.Do(t, spaces[0].Do(func() error { return netlink.LinkAdd(veth) }))
 		for i, ns := range spaces {
-			netnstest.Must(t, ns.Do(func() error {
+			must.Do(t, ns.Do(func() error {
 				return netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: devices[i]}})
 			}))
 		}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/testbed/clab"
@@ -32,7 +33,7 @@ links: [{from: A, to: B}, {from: A, to: C}, {from: B, to: C}, {from: B, to: D}, 
 	service := l.Services["mpls"]
 	for _, r := range l.Routers {
 		config, err := os.ReadFile(r.Config())
-		netnstest.Must(t, err)
+		must.Do(t, err)
 		write(t, r.Config(), strings.NewReplacer(
 			"network: network.yaml\n", "", "node: "+r.Name+"\n", "",
 			"igp: builtin", "igp: frr\nfrr: {socket: /run/frr/"+r.Name+"/isisd.vty}").Replace(string(config)))

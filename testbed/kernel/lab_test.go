@@ -16,6 +16,7 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/testbed/clab"
@@ -34,19 +35,19 @@ type lab struct {
 const slowProbes = "interval: 500ms, multiplier: 10, damping: 1s"
 
 func write(t *testing.T, path, text string) {
-	netnstest.Must(t, os.MkdirAll(filepath.Dir(path), 0o755))
-	netnstest.Must(t, os.WriteFile(path, []byte(text), 0o644))
+	must.Do(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	must.Do(t, os.WriteFile(path, []byte(text), 0o644))
 }
 
 func newLab(t *testing.T, network, tunnels string) *lab {
 	root := netnstest.Own(t)
 	topology, err := files.ParseNetwork("network.yaml", []byte(network))
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	intents, err := files.ParseTunnels("tunnels.yaml", []byte(tunnels))
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	l := &lab{t: t, spaces: map[*clab.Container]*netnstest.Namespace{}, processes: map[*clab.Container]*exec.Cmd{}, logs: t.TempDir()}
 	l.Lab, err = clab.New(clab.Options{Network: topology, Tunnels: intents.List, Kernel: true})
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	for name, data := range l.Files() {
 		if filepath.Base(name) == filepath.Base(l.Controllers[0].Config()) {
 			data = append(data, "rollout: {timeout: 60s, hold: 2s, damping: 1s}\n"...)
@@ -54,7 +55,7 @@ func newLab(t *testing.T, network, tunnels string) *lab {
 		data = bytes.Replace(data, []byte("sbfd: {"), []byte("sbfd: {"+slowProbes+", "), 1)
 		write(t, filepath.Join(clab.ConfigDir, filepath.Base(name)), string(data))
 	}
-	netnstest.Must(t, errors.Join(os.RemoveAll(clab.SecretsDir), os.Mkdir(clab.SecretsDir, 0o700)))
+	must.Do(t, errors.Join(os.RemoveAll(clab.SecretsDir), os.Mkdir(clab.SecretsDir, 0o700)))
 	root.Run("busybox", "sh", "-c", "alias mv='busybox mv'; . "+clab.SecretsScript)
 	t.Cleanup(l.finish)
 	root.IP("link add mgmt up type bridge\naddress add %s/%d dev mgmt", l.Management.Addr().Next(), l.Management.Bits())
@@ -106,11 +107,11 @@ func (l *lab) start(c *clab.Container) {
 
 func (l *lab) spawn(c *clab.Container, command ...string) *exec.Cmd {
 	log, err := os.OpenFile(filepath.Join(l.logs, c.Name), os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o644)
-	netnstest.Must(l.t, err)
+	must.Do(l.t, err)
 	defer log.Close()
 	cmd := exec.Command(command[0], command[1:]...)
 	cmd.Stdout, cmd.Stderr = log, log
-	netnstest.Must(l.t, l.spaces[c].Do(cmd.Start))
+	must.Do(l.t, l.spaces[c].Do(cmd.Start))
 	l.t.Cleanup(func() { kill(cmd) })
 	return cmd
 }
@@ -145,7 +146,7 @@ func (l *lab) mpte(input string, args ...string) (string, error) {
 func (l *lab) must(t *testing.T, input string, args ...string) string {
 	t.Helper()
 	out, err := l.mpte(input, args...)
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	return out
 }
 
@@ -158,7 +159,7 @@ func (l *lab) awaitTopology(t *testing.T, links int) {
 			return err
 		}
 		var topology struct{ Links []struct{ Unusable string } }
-		netnstest.Must(t, json.Unmarshal([]byte(out), &topology))
+		must.Do(t, json.Unmarshal([]byte(out), &topology))
 		usable := 0
 		for _, link := range topology.Links {
 			if link.Unusable == "" {
@@ -195,8 +196,8 @@ func (l *lab) policyRoutes(node mpte.NodeID) string {
 // pause stops a process until resume is called.
 func (l *lab) pause(t *testing.T, c *clab.Container) (resume func()) {
 	process := l.processes[c].Process
-	netnstest.Must(t, process.Signal(syscall.SIGSTOP))
-	return func() { netnstest.Must(t, process.Signal(syscall.SIGCONT)) }
+	must.Do(t, process.Signal(syscall.SIGSTOP))
+	return func() { must.Do(t, process.Signal(syscall.SIGCONT)) }
 }
 
 // setBlackhole makes the link between two nodes drop everything both ways, and tell nobody.

@@ -15,6 +15,7 @@ import (
 	"github.com/osrg/gobgp/v4/pkg/packet/bgp"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
@@ -30,7 +31,7 @@ type peer struct {
 
 func dial(t *testing.T, l *lab) *peer {
 	conn, err := net.Dial("tcp", netip.AddrPortFrom(l.Reflectors[0].Management, 179).String())
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	p := &peer{conn: conn, id: mpte.Originator{ASN: 65000, Address: l.Management.Addr().Next()}}
 	capabilities := []bgp.ParameterCapabilityInterface{bgp.NewCapFourOctetASNumber(uint32(p.id.ASN))}
 	for _, family := range []nlri.Family{nlri.IPv4Unicast, nlri.IPv6Unicast, nlri.SRPolicy4, nlri.SRPolicy6} {
@@ -38,10 +39,10 @@ func dial(t *testing.T, l *lab) *peer {
 	}
 	const noKeepalives = 0
 	open, err := bgp.NewBGPOpenMessage(uint16(p.id.ASN), noKeepalives, p.id.Address, []bgp.OptionParameterInterface{bgp.NewOptionParameterCapability(capabilities)})
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	for _, message := range []*bgp.BGPMessage{open, bgp.NewBGPKeepAliveMessage()} {
 		data, err := message.Serialize()
-		netnstest.Must(t, err)
+		must.Do(t, err)
 		p.write(t, data)
 	}
 	drained := make(chan struct{})
@@ -55,7 +56,7 @@ func dial(t *testing.T, l *lab) *peer {
 
 func (p *peer) write(t *testing.T, message []byte) {
 	_, err := p.conn.Write(message)
-	netnstest.Must(t, err)
+	must.Do(t, err)
 }
 
 func (p *peer) advertise(t *testing.T, r nlri.Route) { p.write(t, nlri.EncodeUpdate(r)) }
@@ -131,7 +132,7 @@ func (l tunnelLab) candidatePaths(t *testing.T) {
 			PathKey: mpte.PathKey{Distinguisher: distinguisher, Color: 70, Endpoint: netip.IPv4Unspecified()},
 			Headend: a.RouterID, Preference: mpte.Preference(distinguisher), BSID: bsid, Lists: lists,
 		}, l.peer.id)
-		netnstest.Must(t, err)
+		must.Do(t, err)
 		route.NextHop = l.peer.id.Address
 		for i, attribute := range route.Attributes {
 			route.Attributes[i].Value = withOddWeights(attribute.Value)

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/agentstatus"
-	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/testbed/clab/clabtest"
 )
@@ -169,8 +169,8 @@ func (l tunnelLab) makeBeforeBreak(t *testing.T) {
 func (l tunnelLab) cleanAfterDelete(t *testing.T) {
 	b := &l.Router("B").Container
 	// Unlike one that is killed, an agent that is told to stop warns those that probe it, and they keep using its node.
-	netnstest.Must(t, l.processes[b].Process.Signal(syscall.SIGTERM))
-	netnstest.Must(t, l.processes[b].Wait())
+	must.Do(t, l.processes[b].Process.Signal(syscall.SIGTERM))
+	must.Do(t, l.processes[b].Wait())
 	l.awaitStatus(t, "A", func(s agentstatus.Status) bool {
 		return slices.ContainsFunc(s.Sessions, func(s agentstatus.Session) bool { return s.To == "B" && s.State == "unmonitored" })
 	})

@@ -73,8 +73,8 @@ func (f *Forwarder) Wrap(local http.Handler) http.Handler {
 func (f *Forwarder) forward(w http.ResponseWriter, r *http.Request, body []byte) (answered bool, err error) {
 	for deadline := time.Now().Add(f.Patience); r.Context().Err() == nil; time.Sleep(recheck) {
 		s := f.Standing()
-		if cutOff := s.Fault != nil; s.Leading || cutOff {
-			return false, nil
+		if s.Leading || s.Fault != nil {
+			return false, nil //nolint:nilerr // the local handler gives the fault, or answers a read
 		}
 		i := slices.IndexFunc(s.Members, func(m store.Member) bool { return m.ID == s.Leader && m.ID != s.Self && m.API != "" })
 		var connected atomic.Bool
@@ -86,7 +86,7 @@ func (f *Forwarder) forward(w http.ResponseWriter, r *http.Request, body []byte)
 		}
 		switch {
 		case onlyReads(r):
-			return false, nil //nolint:nilerr // this controller can answer a read itself
+			return false, nil
 		case err != nil && connected.Load():
 			return false, fmt.Errorf("the leader %s did not answer, and may or may not have made the change: %w", s.Leader, err)
 		case time.Now().Before(deadline):

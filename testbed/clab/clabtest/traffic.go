@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/testbed/clab"
@@ -49,7 +50,7 @@ func NewPath(tb testing.TB, lab *clab.Lab, spaces map[*clab.Container]*netnstest
 		p.links[hop] = append(p.links[hop], spaces[&far.Container].Tap(far.Ports[l.Name]))
 	}
 	// Otherwise ICMP errors would carry copies of the packets back over the links.
-	netnstest.Must(tb, spaces[p.to.Host].Do(func() error {
+	must.Do(tb, spaces[p.to.Host].Do(func() error {
 		sink, err := net.ListenUDP("udp", &net.UDPAddr{Port: netnstest.DiscardPort})
 		if err == nil {
 			tb.Cleanup(func() { sink.Close() })
@@ -86,7 +87,7 @@ func (p *Path) Send(tb testing.TB, to clab.Prefixes, flows int) (received int, c
 	p.crossed()
 	for sent := 0; sent < flows && received == sent; {
 		for range min(window, flows-sent) {
-			netnstest.Must(tb, p.send(to, sent))
+			must.Do(tb, p.send(to, sent))
 			sent++
 		}
 		received = p.await(received, sent, min(patience, time.Duration(flows)*10*time.Millisecond))
@@ -192,7 +193,7 @@ func (p *Path) WantNoLoss(tb testing.TB, to clab.Prefixes, event func()) {
 		defer close(stop)
 		event()
 	}()
-	netnstest.Must(tb, <-done)
+	must.Do(tb, <-done)
 	received := p.await(0, sent, patience)
 	tb.Logf("%d of %d packets arrived", received, sent)
 	if received != sent || sent == 0 {

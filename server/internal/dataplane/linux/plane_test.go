@@ -14,7 +14,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"golang.org/x/sys/unix"
 
-	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
 )
@@ -57,7 +57,7 @@ func fakeRouter() *fakeKernel {
 func startOn(t *testing.T, k *fakeKernel) *Plane {
 	t.Helper()
 	p, err := newPlane(fakeConfig(), k)
-	netnstest.Must(t, err)
+	must.Do(t, err)
 	k.changes = nil
 	return p
 }
@@ -176,7 +176,7 @@ func TestRouteThatAnotherDeletesComesBack(t *testing.T) {
 		p.Set(want)
 		all := len(k.messages)
 		k.messages = others
-		netnstest.Must(t, p.Rescan())
+		must.Do(t, p.Rescan())
 		if len(p.Changed()) == 0 {
 			t.Fatal("no notice of the loss")
 		}
@@ -196,7 +196,7 @@ func TestFirstLabelFollowsTheIGP(t *testing.T) {
 		{[]nextHop{hopBy(2, 17005), hopBy(3, 18005)}, []nextHop{hopBy(2, 17005, 15001), hopBy(3, 18005, 15001)}},
 	} {
 		k.igp(labelKey(16005), c.igp...)
-		netnstest.Must(t, p.Rescan())
+		must.Do(t, p.Rescan())
 		p.Set(want)
 		if got := k.hops(prefixKey(want.Steering[0].Prefix, unix.RT_TABLE_MAIN)); !sameHops(got, c.want) {
 			t.Errorf("with the IGP's %+v: %+v, want %+v", c.igp, got, c.want)

@@ -15,6 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
@@ -31,7 +32,7 @@ func (r *rig) answerProbes() (dataplane.ProbeSocket, <-chan dataplane.Datagram) 
 		}
 		received <- dataplane.Datagram{From: d.From, Labels: slices.Clone(d.Labels)}
 	})
-	netnstest.Must(r.t, err)
+	must.Do(r.t, err)
 	return socket, received
 }
 
@@ -53,7 +54,7 @@ func TestKernelProbeTakesItsLabels(t *testing.T) {
 	socket, _ := r.answerProbes()
 	// 17002, 24007 and 15000. The kernel clears the traffic class of a label that it swaps.
 	for ttl, want := range map[uint8]string{0: "0426a0fe05dc7cff03a98dfe", 1: "0426a00105dc7c0103a98d01", 3: "0426a00305dc7c0303a98d02"} {
-		netnstest.Must(t, socket.Send(dataplane.Path{SIDs: r.Lists[2], TTL: ttl}, probePort, netnstest.Marker))
+		must.Do(t, socket.Send(dataplane.Path{SIDs: r.Lists[2], TTL: ttl}, probePort, netnstest.Marker))
 		packet := r.next(2)
 		if d, _ := dataplane.ParseUDP4(packet[12:]); fmt.Sprintf("%x", packet[:12]) != want || d.From.Addr() != own4 || d.TTL != 1 {
 			t.Errorf("with TTL %d: %x, want the labels %s", ttl, packet, want)
@@ -69,7 +70,7 @@ func TestKernelTrapsProbes(t *testing.T) {
 	r.labels("add 16009 dev lo")
 	r.host.IP("route add 192.0.2.1 via 10.0.1.1")
 	r.host.Sysctl("net.mpls.conf.out0.input=1")
-	netnstest.Must(t, r.Plane.(*Plane).Rescan())
+	must.Do(t, r.Plane.(*Plane).Rescan())
 	_, received := r.answerProbes()
 	probe := func(from string, stack ...uint32) []byte {
 		var packet []byte
@@ -80,7 +81,7 @@ func TestKernelTrapsProbes(t *testing.T) {
 	}
 	const bottom = 1 << 8
 	// None of these is a probe for the host: they come from outside, from no real address, or are in transit.
-	netnstest.Must(t, errors.Join(
+	must.Do(t, errors.Join(
 		r.in.SendIP(probe("192.0.2.1:1")), r.out[0].SendIP(probe("224.0.0.1:2")),
 		r.out[0].Send(unix.ETH_P_MPLS_UC, probe("192.0.2.1:3", 16002<<12|bottom|2))))
 	for _, c := range []struct {
@@ -92,7 +93,7 @@ func TestKernelTrapsProbes(t *testing.T) {
 		{[]uint32{16009<<12 | 1, 15000<<12 | 9, 7 << 12, 4242<<12 | bottom}, []mpte.Label{15000}},
 	} {
 		etherType := map[bool]uint16{true: unix.ETH_P_IP, false: unix.ETH_P_MPLS_UC}[c.stack == nil]
-		netnstest.Must(t, r.out[0].Send(etherType, probe("192.0.2.1:50000", c.stack...)))
+		must.Do(t, r.out[0].Send(etherType, probe("192.0.2.1:50000", c.stack...)))
 		// One reply is routed, and one goes back the way that the probe came.
 		for link := range 2 {
 			if d, _ := dataplane.ParseUDP4(r.next(link)); d.From != netip.AddrPortFrom(own4, probePort) || d.To.String() != "192.0.2.1:50000" {
@@ -103,7 +104,7 @@ func TestKernelTrapsProbes(t *testing.T) {
 			t.Errorf("under %x: %+v, want the labels %v", c.stack, d, c.want)
 		}
 	}
-	netnstest.Must(t, r.out[0].Send(unix.ETH_P_MPLS_UC, probe("192.0.2.1:50001", 16009<<12|bottom|64)))
+	must.Do(t, r.out[0].Send(unix.ETH_P_MPLS_UC, probe("192.0.2.1:50001", 16009<<12|bottom|64)))
 	r.next(1)
 	if d := <-received; len(d.Labels) > 0 || d.From.Port() != 50001 {
 		t.Errorf("under our own Node SID: %+v", d)
@@ -142,14 +143,14 @@ func TestKernelSRv6Probes(t *testing.T) {
 
 	socket, received := r.answerProbes()
 	r.host.IP("route add %s via 2001:db8:1::1", far)
-	netnstest.Must(t, socket.Send(dataplane.Path{SIDs: r.Lists[2], To: far, Flow: 0x12345}, probePort, netnstest.Marker))
+	must.Do(t, socket.Send(dataplane.Path{SIDs: r.Lists[2], To: far, Flow: 0x12345}, probePort, netnstest.Marker))
 	want := slices.Concat([]byte{unix.IPPROTO_UDP, 6, 4, 2, 2, 0, 0, 0}, far.AsSlice(), r.Lists[2][1].Addr.AsSlice(), r.Lists[2][0].Addr.AsSlice())
 	if packet := r.next(2); binary.BigEndian.Uint32(packet) != 0x6c012345 || !bytes.HasPrefix(packet[40:], want) {
 		t.Errorf("the probe left as %x, want the header %x", packet, want)
 	}
 	udp := []byte{0xc3, 0x50, probePort >> 8, probePort & 0xff, 0, 8, 0, 0}
 	binary.BigEndian.PutUint16(udp[6:], dataplane.Checksum6(far, own6, unix.IPPROTO_UDP, udp))
-	netnstest.Must(t, r.out[0].SendIP(netnstest.IPv6(far, own6, 0, unix.IPPROTO_UDP, udp)))
+	must.Do(t, r.out[0].SendIP(netnstest.IPv6(far, own6, 0, unix.IPPROTO_UDP, udp)))
 	for link := range 2 {
 		if packet := r.next(link); !bytes.Equal(packet[8:40], slices.Concat(own6.AsSlice(), far.AsSlice())) {
 			t.Errorf("the reply by link %d is %x", link, packet)

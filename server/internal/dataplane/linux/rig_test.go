@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/internal/netnstest"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/dataplane"
@@ -108,7 +109,7 @@ func (r *rig) labels(args string) {
 
 func (r *rig) run() {
 	plane, err := New(Config{RouterID: own4, Source6: own6, MPLS: true, SRv6: true})
-	netnstest.Must(r.t, err)
+	must.Do(r.t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan struct{})
 	go func() {
@@ -149,7 +150,7 @@ func (r *rig) sendToBSID(bsid mpte.SID, flows int) [dataplanetest.Links]int {
 // offer sends a packet of each flow, and counts until all have left or no more do.
 func (r *rig) offer(flows int, send func(flow int, packet []byte) error) (left [dataplanetest.Links]int) {
 	for flow := 1; flow <= flows; flow++ {
-		netnstest.Must(r.t, send(flow, netnstest.UDP(r.source, netnstest.Nth(r.Prefix, flow))))
+		must.Do(r.t, send(flow, netnstest.UDP(r.source, netnstest.Nth(r.Prefix, flow))))
 	}
 	r.seen = nil
 	for quiet := 0; len(r.seen) < flows && quiet < 10; quiet++ {
