@@ -24,12 +24,14 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/testbed/lab"
 )
 
-// cluster is two controllers, two reflectors and three etcd members, with the
+// cluster is two controllers to begin with, two reflectors and three etcd members, with the
 // agents of appendix C and its tunnel installed.
 type cluster struct {
 	t           testing.TB
 	etcd        []*etcdtest.Member
-	controllers [2]*member
+	reflectors  [2]netip.AddrPort
+	settings    string
+	controllers []*member
 	agents      *lab.Lab
 	topology    *mpte.Topology
 	shapes      [2]mpte.Tunnel
@@ -45,21 +47,13 @@ type member struct {
 
 // newCluster adds settings to each controller's configuration.
 func newCluster(t testing.TB, settings string) *cluster {
-	k := &cluster{t: t, etcd: etcdtest.Start(t, 3), topology: network(t, "appendix-c.network.yaml")}
+	k := &cluster{t: t, settings: settings, etcd: etcdtest.Start(t, 3), topology: network(t, "appendix-c.network.yaml")}
 	k.shapes = [2]mpte.Tunnel{tunnels(t, "appendix-c.before.yaml")[0], tunnels(t, "appendix-c.after.yaml")[0]}
 	_, east := startReflector(t, "192.0.2.200")
 	_, west := startReflector(t, "192.0.2.201")
-	for i := range k.controllers {
-		c := &member{controller: newController(t), id: fmt.Sprint("192.0.2.", 100+i), link: etcdtest.NewLink(t, k.etcd)}
-		neighbor := func(to netip.AddrPort) string {
-			return fmt.Sprintf("{address: %s, port: %d, local-address: 127.0.0.%d}", to.Addr(), to.Port(), 2+i)
-		}
-		c.write("overlay.yaml", "%s", files.OverlayOf(k.topology).Format())
-		c.write("config.yaml", "asn: %d\nrouter-id: %s\nneighbors: [%s, %s]\napi: %s\nnetwork: overlay.yaml\nstate: etcd://%s\n%s\n",
-			lab.ASN, c.id, neighbor(east), neighbor(west), c.api, strings.Join(c.link.Addresses, ","), settings)
-		c.start()
-		k.controllers[i] = c
-	}
+	k.reflectors = [2]netip.AddrPort{east, west}
+	k.addController()
+	k.addController()
 	k.agents = startAgents(t, k.topology, east, west)
 	k.witnesses = []*witness{newWitness(t, east), newWitness(t, west)}
 	_, standby := k.awaitPair()
@@ -67,6 +61,20 @@ func newCluster(t testing.TB, settings string) *cluster {
 	k.apply(standby, k.shapes[0])
 	k.awaitRest(standby)
 	return k
+}
+
+func (k *cluster) addController() *member {
+	i := len(k.controllers)
+	c := &member{controller: newController(k.t), id: fmt.Sprint("192.0.2.", 100+i), link: etcdtest.NewLink(k.t, k.etcd)}
+	neighbor := func(to netip.AddrPort) string {
+		return fmt.Sprintf("{address: %s, port: %d, local-address: 127.0.0.%d}", to.Addr(), to.Port(), 2+i)
+	}
+	c.write("overlay.yaml", "%s", files.OverlayOf(k.topology).Format())
+	c.write("config.yaml", "asn: %d\nrouter-id: %s\nneighbors: [%s, %s]\napi: %s\nnetwork: overlay.yaml\nstate: etcd://%s\n%s\n",
+		lab.ASN, c.id, neighbor(k.reflectors[0]), neighbor(k.reflectors[1]), c.api, strings.Join(c.link.Addresses, ","), k.settings)
+	c.start()
+	k.controllers = append(k.controllers, c)
+	return c
 }
 
 func (c *member) peers() *pb.ListPeersResponse {

@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -59,6 +60,30 @@ func TestKillingTheLeaderLosesNothing(t *testing.T) {
 		routes, policies := k.agents.Held()
 		return routes+policies == 0
 	})
+}
+
+func TestAThirdControllerJoinsAndOutlivesTheOtherTwo(t *testing.T) {
+	t.Parallel()
+	k := newCluster(t, quick)
+	defer sendTraffic(t, k.agents, k.topology, k.shapes[0])()
+	k.addController().await("standby")
+	for left := slices.Clone(k.controllers); len(left) > 1; {
+		var leader *member
+		eventually(t, "a leader", func() bool {
+			for _, c := range left {
+				if leader = c; c.is("leader") {
+					return true
+				}
+			}
+			return false
+		})
+		left = slices.DeleteFunc(left, func(c *member) bool { return c == leader })
+		k.change(left[0])
+		leader.awaitEvents(3)
+		leader.stop(os.Kill)
+		k.change(left[len(left)-1])
+		k.awaitRest(left[0])
+	}
 }
 
 func TestPausesPartitionsAndLostQuorumLoseNothing(t *testing.T) {
