@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"iter"
 	"maps"
-	"math"
 	"slices"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
@@ -24,10 +23,10 @@ const (
 	fitPrecision = 1e-4
 )
 
-func (r *run) mostUtilization() float64 { return float64(cmp.Or(r.MaxUtilization, 1)) }
+func (r *Request) mostUtilization() float64 { return float64(cmp.Or(r.MaxUtilization, 1)) }
 
 // capacity is 0 for a link that is gone, or whose bandwidth is unknown.
-func (r *run) capacity(id mpte.LinkID) float64 {
+func (r *Request) capacity(id mpte.LinkID) float64 {
 	if link := r.Topology.Link(id); link != nil {
 		return float64(link.Bandwidth)
 	}
@@ -86,6 +85,23 @@ func (r *run) overbooked() map[mpte.LinkID]bool {
 // running reports whether a group has traffic that needs some plan, whatever room there is.
 func (r *run) running(d *draft) bool {
 	return r.Installed[d.Group] != nil && d.PreemptedBy == "" && (r.Accepted || !r.wanted[d.Group])
+}
+
+// mayStay reports whether a running group's installed plan is still sound, though it
+// may be longer than the slack allows. That is better than a move that overloads a link.
+func (r *run) mayStay(d *draft) bool {
+	in, err := r.resolve(d.Group)
+	if err != nil || r.urgent(d) {
+		return false
+	}
+	tunnel, installed := *in.Tunnel, *r.Installed[d.Group]
+	tunnel.Slack, tunnel.Strict, installed.Policies = mpte.Slack{Any: true}, false, slices.Clone(installed.Policies)
+	for i := range installed.Policies {
+		installed.Policies[i].Backups = nil // one that has failed is pruned, and forces no move
+	}
+	promise := r.promise(in)
+	promise.Tunnel, promise.Closed = &tunnel, nil
+	return r.verifier.Check(&installed, promise) == nil
 }
 
 // admitAll takes back the drafts that add to an overbooked link, and admits them one at a time.
@@ -147,7 +163,7 @@ func (r *run) admit(d *draft) {
 	switch {
 	case len(over) == 0:
 		d.Plan = p
-	case r.running(d):
+	case r.running(d) && !r.mayStay(d):
 		d.Plan = cmp.Or(r.placeAlone(d, leastPeak), d.Plan)
 	default:
 		d.Plan, d.Err = nil, r.refusal(d, p, over)
@@ -224,72 +240,6 @@ func (r *run) placeAlone(d *draft, goal aim) *mpte.Plan {
 	}
 	problem.Progress = func(_, _ float64) bool { return r.ctx.Err() == nil }
 	return r.realisePlaced(r.ctx, in, r.solve(problem).Shares[0])
-}
-
-func (r *run) refusal(d *draft, nearest *mpte.Plan, over []overload) *Error {
-	t, worst := r.groups[d.Group][0], over[0]
-	// What others hand to it by via does not shrink with its own traffic.
-	part, own := 1.0, r.after.reach(pour(nearest, nil), 0)
-	for _, o := range over {
-		part = min(part, max(0, o.room-(o.need-own[o.link]))/max(own[o.link], rounding))
-	}
-	text := fmt.Sprintf("the bottleneck is link %s from %s, with %s free", worst.link.Name, worst.link.From, roundDown(worst.room))
-	if r.mostUtilization() != 1 {
-		text += " under the cap of " + r.MaxUtilization.String()
-	}
-	var alike []mpte.LinkName
-	for _, o := range over[1:] {
-		if o.room/o.need <= worst.room/worst.need*1.02 {
-			alike = append(alike, o.link.Name)
-		}
-	}
-	if alike != nil {
-		text += fmt.Sprintf(" (as full: %s)", compile.Enumerate(alike))
-	}
-	switch fits := roundDown(part * float64(nearest.Bandwidth)); {
-	case fits == 0:
-		text += "; nothing would fit"
-	case len(r.groups[d.Group]) > 1 || len(t.Ingresses) > 1:
-		text += fmt.Sprintf("; %s in all would fit, which is %s of each ingress's", fits, Utilization(math.Floor(part*1e3+rounding)/1e3))
-	default:
-		text += fmt.Sprintf("; %s would fit", fits)
-	}
-	if !movable(t) {
-		text += " with its fixed weights"
-	}
-	if d.PreemptedBy != "" {
-		return impossible(t, keyBandwidth, "", "pre-empted by %q, and %s %w elsewhere: %s", d.PreemptedBy, nearest.Bandwidth, ErrNoRoom, text)
-	}
-	return impossible(t, keyBandwidth, "", "%s %w: %s", nearest.Bandwidth, ErrNoRoom, text)
-}
-
-// roundDown keeps the four digits that a Bandwidth prints, so that asking for what was printed succeeds.
-func roundDown(rate float64) mpte.Bandwidth {
-	if rate < 1 {
-		return 0
-	}
-	rate *= 1 + rounding/2
-	unit := math.Pow(10, math.Floor(math.Log10(rate))-3)
-	return mpte.Bandwidth(math.Floor(rate/unit) * unit)
-}
-
-// refuseStranded refuses the groups that continue by via on one that was refused and has no plan installed.
-func (r *run) refuseStranded() {
-	for again := len(r.hosts) > 0; again; {
-		again = false
-		for _, name := range slices.Sorted(maps.Keys(r.chained)) {
-			d := r.drafts[name]
-			if d == nil || d.Err != nil {
-				continue
-			}
-			for _, via := range r.groups[name][0].Via {
-				if host := r.tunnels[via]; host != nil && r.drafts[host.Group()] != nil && errors.Is(r.drafts[host.Group()].Err, ErrNoRoom) && r.Installed[host.Group()] == nil {
-					d.Plan, d.Err, again = nil, impossible(r.groups[name][0], keyVia, via, "%q %w", via, ErrNoRoom), true
-					r.after.Set(name, r.before.holding(name).plans...)
-				}
-			}
-		}
-	}
 }
 
 func (r *run) noteOverbooked() {

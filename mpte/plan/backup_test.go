@@ -95,6 +95,12 @@ func TestProtectionPrefersProtectedAdjSIDs(t *testing.T) {
 			equal(t, backup.Segments[0].SID.Label, 24003)
 		}
 	}
+	const both = "ingresses: [A], egresses: [D], protect: link, segments: adjacency, slack: 1"
+	for name, p := range computeAll(t, request(t, triangle, tunnels(both, both+", disjoint-from: [t0]"))) {
+		if label := p.Policies[len(p.Policies)-1].Lists[0].Segments[0].SID.Label; label == 24002 || label == 24004 {
+			t.Errorf("%s has protected Adj-SID %d, so TI-LFA may take it across its partner's links", name, label)
+		}
+	}
 }
 
 func TestRepairsAndFailCountBackups(t *testing.T) {

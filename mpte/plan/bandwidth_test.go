@@ -209,6 +209,18 @@ func TestARepairIsNeverRefusedAndNeverWaits(t *testing.T) {
 	equal(t, repaired.After, nil)
 }
 
+func TestATunnelThatWorksDoesNotMoveOntoAFullLink(t *testing.T) {
+	for _, keys := range []string{"", ", protect: link", ", segments: adjacency", ", balance: optimal"} {
+		c := newController(t, twoWays...)
+		c.Avoid = []mpte.Element{{Link: "S-A"}}
+		c.apply(sToT + ", name: first, color: 9, bandwidth: 8G" + keys)
+		c.Avoid = nil
+		c.apply(sToT + ", bandwidth: 8G")
+		c.Accepted = true
+		wantNoRoom(t, byGroup(plan.Compute(t.Context(), c.Request))["first"], "2G would fit; its traffic stays where it is")
+	}
+}
+
 func TestBalanceOptimal(t *testing.T) {
 	c := newController(t, twoWays...)
 	c.apply(sToT + ", name: first, color: 9, bandwidth: 4G")
@@ -222,6 +234,16 @@ func TestBalanceOptimal(t *testing.T) {
 	c.apply(sToT + ", name: first, color: 9, bandwidth: 7G")
 	c.recompute()
 	c.wantLoads(map[string]string{"S>A": "7G", "S>B": "11G"})
+}
+
+func TestALinkThatTheOptimiserLeftOutIsExplainedSo(t *testing.T) {
+	c := newController(t, twoWays...)
+	c.apply(sToT + ", name: first, color: 9, bandwidth: 9G")
+	c.apply(sToT + ", slack: 2, bandwidth: 1G, balance: optimal")
+	explanation, err := plan.Explain(c.Request, "t0", c.Installed["t0"])
+	equal(t, err, nil)
+	i := slices.IndexFunc(explanation.Links, func(o plan.Omission) bool { return o.From == "S" && o.To == "A" })
+	equal(t, explanation.Links[i].Reason, "the optimiser did not choose it")
 }
 
 func TestBalanceOptimalWithNothingToGoOnIsAsCapacity(t *testing.T) {

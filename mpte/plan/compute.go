@@ -198,6 +198,13 @@ func (b *batch) realise(ctx context.Context, in *intent, avoid []mpte.Element) (
 var errUnverified = errors.New("the verifier refused the plan, which is a fault in the planner")
 
 func (b *batch) verify(in *intent, p *mpte.Plan) error {
+	if err := b.verifier.Check(p, b.promise(in)); err != nil {
+		return impossible(in.Tunnel, "", "", "%w: %w", errUnverified, err)
+	}
+	return nil
+}
+
+func (b *batch) promise(in *intent) verify.Promise {
 	promise := verify.Promise{Tunnel: in.Tunnel, Egresses: map[mpte.NodeID]mpte.TunnelName{}, Closed: b.links.closedUnasked}
 	for _, n := range in.ingresses() {
 		promise.Ingresses = append(promise.Ingresses, b.g.Nodes[n].Name)
@@ -205,8 +212,5 @@ func (b *batch) verify(in *intent, p *mpte.Plan) error {
 	for _, n := range in.egresses {
 		promise.Egresses[b.g.Nodes[n].Name] = in.via[n]
 	}
-	if err := b.verifier.Check(p, promise); err != nil {
-		return impossible(in.Tunnel, "", "", "%w: %w", errUnverified, err)
-	}
-	return nil
+	return promise
 }

@@ -69,7 +69,7 @@ func (b *batch) weigh(in *intent, d dag.DAG) {
 // weights and junctions upstream suit that.
 func (b *batch) encode(in *intent, links []graph.Link) (*mpte.Plan, []graph.Node) {
 	input := compile.Input{
-		Tunnel: in.Tunnel, Sources: in.sources, Junctions: in.junctions, Via: in.via,
+		Tunnel: in.Tunnel, Sources: in.sources, Junctions: in.junctions, Via: in.via, Disjoint: b.disjoint(in.Group()),
 		KeepHeaviest: len(in.DAG) > 0 || b.placed != nil, Preferred: b.prefer(in.installed),
 	}
 	for {

@@ -62,7 +62,7 @@ func Explain(req Request, group mpte.TunnelName, p *mpte.Plan) (*Explanation, er
 		b.separate(context.Background(), tied)
 		delete(b.links.apart.own, group)
 	}
-	x := &explainer{batch: b, in: in, planned: p != nil}
+	x := &explainer{batch: b, in: in, planned: p != nil, optimized: p != nil && p.Optimized}
 	if x.m, err = b.connect(in.clone(), b.Avoid); err != nil || len(x.m.Shortest) < len(in.ingresses()) {
 		x.m = b.measure(in, b.Avoid)
 	}
@@ -82,6 +82,8 @@ type explainer struct {
 	planned bool
 	used    []graph.Link // ascending
 	dag     dag.DAG
+	// optimized is set if the optimiser chose the links, so that the DAG is not maximal.
+	optimized bool
 }
 
 func (x *explainer) pairs() []Pair {
@@ -109,6 +111,8 @@ func (x *explainer) pairs() []Pair {
 				pair.LeftOut = fmt.Sprintf("strict: it needs %s more slack", x.in.amount(shortest-bound))
 			case !x.planned:
 				pair.LeftOut = "the tunnel has no plan"
+			case x.optimized:
+				pair.LeftOut = "the optimiser sends this ingress's traffic to other egresses"
 			default:
 				pair.LeftOut = "its paths conflict with those of other pairs, or with router limits"
 			}
@@ -155,6 +159,9 @@ func (x *explainer) omissions() []Omission {
 
 // conflict is why a link within the slack is out.
 func (x *explainer) conflict() string {
+	if x.optimized {
+		return "the optimiser did not choose it"
+	}
 	if x.in.Slack.Any {
 		return "with the links already chosen it makes a cycle, or passes a router's limits"
 	}

@@ -55,7 +55,7 @@ func (b *batch) validateIdentity(t *mpte.Tunnel) *Error {
 		return invalid(t, keyColor, fmt.Sprint(t.Color), "%d is in the range %s, which is reserved for junctions", t.Color, b.JunctionColors)
 	case len(t.Ingresses) == 0:
 		return invalid(t, keyIngresses, "", "at least one is required")
-	case len(t.Egresses) == 0 && len(t.Via) == 0:
+	case len(t.Egresses) == 0:
 		return invalid(t, keyEgresses, "", "at least one is required")
 	}
 	return nil

@@ -52,7 +52,7 @@ func (b *batch) shared(in *intent, name mpte.TunnelName) (*mpte.Tunnel, *Error) 
 	case b.results[shared.Group()].Err != nil:
 		return nil, impossible(in.Tunnel, keyVia, name, "%q has no plan", name)
 	}
-	if own := b.known(in.Egresses); len(in.Egresses) > 0 && !in.accepted {
+	if own := b.known(in.Egresses); !in.accepted {
 		for _, n := range b.destinations(shared, map[mpte.TunnelName]bool{}) {
 			if !slices.Contains(own, n) {
 				return nil, invalid(in.Tunnel, keyVia, name, "%q delivers traffic to %s, which is not among the egresses", name, b.g.Nodes[n].Name)

@@ -18,7 +18,14 @@ type move struct {
 }
 
 // Reserved returns the bandwidth that tunnels hold on each link. A link that two versions of a tunnel cross counts the larger.
-func (m *Machine) Reserved() *plan.Reservations { return m.reserved.Snapshot() }
+func (m *Machine) Reserved() *plan.Reservations {
+	for _, g := range m.awake.sorted() { // they may have been given a plan since the last Step
+		if m.groups[g.name] == g {
+			m.reserve(g)
+		}
+	}
+	return m.reserved.Snapshot()
+}
 
 // reserve holds bandwidth for each plan of g that carries traffic or is about to.
 func (m *Machine) reserve(g *group) {

@@ -168,6 +168,6 @@ func (m *Machine) keepWorking(e *entry, content Content) Content {
 			lists = append(lists, l)
 		}
 	}
-	content.Lists = append(lists, backups...)
+	content.Lists = slices.Concat(lists, backups)
 	return content
 }

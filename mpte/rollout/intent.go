@@ -73,7 +73,8 @@ func (m *Machine) checkChange(tunnels []mpte.Tunnel) error {
 
 // Apply creates or replaces tunnels: all of them or, on an error, none. Only
 // the newest intent is kept, and applying one that failed tries it again.
-// results, which may be nil, are from computing Request(tunnels).
+// results, which may be nil, are from computing Request(tunnels), and must not
+// be outbid (see [plan.Request.Outbid]).
 func (m *Machine) Apply(tunnels []mpte.Tunnel, results []plan.Result) error {
 	if err := m.checkChange(tunnels); err != nil {
 		return err
@@ -100,7 +101,7 @@ func (m *Machine) Apply(tunnels []mpte.Tunnel, results []plan.Result) error {
 		m.giveAnotherChance(g)
 		m.awake[g], m.visited[g] = true, true
 		// Another member of a shared group may have changed since the Request.
-		if p := plans[g.name]; p != nil && (current || len(g.intents) == 1) {
+		if p := plans[g.name]; p != nil && (current || len(g.intents) == 1 && !m.crossesForbidden(p)) {
 			g.pending = g.target(p)
 		}
 		if g.pending == nil || !current {
@@ -109,7 +110,11 @@ func (m *Machine) Apply(tunnels []mpte.Tunnel, results []plan.Result) error {
 	}
 	first := awaited(results)
 	for _, r := range results {
-		if g := m.groups[r.Group]; g != nil && g.lead() != nil && (!applied[g] || r.PreemptedBy != "" || first[g.name] && g.pending != nil) {
+		switch g := m.groups[r.Group]; {
+		case g == nil || g.lead() == nil:
+		case !current && m.crossesForbidden(r.Plan):
+			m.replan(g, urgent)
+		case !applied[g] || r.PreemptedBy != "" || first[g.name] && g.pending != nil:
 			m.direct(g, r)
 		}
 	}

@@ -57,7 +57,7 @@ func (m *Machine) moveOff(e mpte.Element) (users []*group) {
 	m.planner.epoch++
 	for _, g := range m.allGroups() {
 		if g.touches(func(h mpte.Hop) bool { return uses(h, e) }) {
-			users, m.visited[g] = append(users, g), true
+			users, g.pending, m.awake[g], m.visited[g] = append(users, g), nil, true, true
 			m.replan(g, urgent)
 		} else if g.computing {
 			m.replan(g, urgent)
@@ -85,6 +85,14 @@ func (m *Machine) setDrained(drained []mpte.Element, message string) {
 
 func uses(h mpte.Hop, e mpte.Element) bool {
 	return h.Link == e.Link || h.From == e.Node || h.To == e.Node
+}
+
+// crossesForbidden reports whether p, which may be nil, uses what is drained or
+// silent. Only a plan that was computed knowing so may be installed.
+func (m *Machine) crossesForbidden(p *mpte.Plan) bool {
+	return p != nil && slices.ContainsFunc(p.Hops, func(h mpte.Hop) bool {
+		return m.watch.silent[h.Link] > 0 || slices.ContainsFunc(m.globals.Drained, func(e mpte.Element) bool { return uses(h, e) })
+	})
 }
 
 // avoided is what plans should keep off: all that is drained, silent or damped.

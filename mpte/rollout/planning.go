@@ -168,13 +168,17 @@ func (m *Machine) request() plan.Request {
 	return r
 }
 
-// Planned answers a Job with what the planner returned. A Job of another Machine is ignored.
+// Planned answers a Job with what the planner returned. A Job of another Machine
+// is ignored, and so are results that are outbid (see [plan.Request.Outbid]).
 func (m *Machine) Planned(job *Job, results []plan.Result) {
 	if job == nil || job.machine != m {
 		return
 	}
 	if job.machine = nil; job == m.planner.job {
 		m.planner.job = nil
+	}
+	if job.Request.Outbid(results, m.Reserved()) {
+		results = nil
 	}
 	unanswered, overtaken, first := groupSet{}, groupSet{}, awaited(results)
 	for _, g := range job.groups {
@@ -192,7 +196,7 @@ func (m *Machine) Planned(job *Job, results []plan.Result) {
 		delete(unanswered, g)
 		switch {
 		case g == nil || g.revision > job.revision || g.lead() == nil:
-		case job.epoch != m.planner.epoch && m.crossesSilence(r.Plan):
+		case job.epoch != m.planner.epoch && m.crossesForbidden(r.Plan):
 			m.replan(g, urgent)
 		case !asked || first[g.name] || r.PreemptedBy != "":
 			if m.direct(g, r); job.epoch != m.planner.epoch {

@@ -27,6 +27,8 @@ var update = flag.Bool("update", false, "rewrite the expected output of the scen
 //
 //	network FILE        start a world
 //	apply FILE [NAME]   delete NAME        reoptimize
+//	prepare FILE [NAME] commit             an apply, in its two halves
+//	planner pause|resume                   hold back the answers to Jobs
 //	run DURATION        print the events of that time; "skip" prints none
 //	router NODE healthy|refusing|lying|mute|frozen
 //	take NODE LABEL     lose NODE          drop its junctions
@@ -70,6 +72,7 @@ type scenario struct {
 	w         *world
 	out       strings.Builder
 	endpoints bool
+	commit    func() error
 }
 
 func (s *scenario) must(err error) {
@@ -112,10 +115,17 @@ func (s *scenario) do(args []string) {
 		topology, err := files.ParseNetwork(args[1], s.file(args[1]))
 		s.must(err)
 		s.w = newWorld(1, topology, rollout.DefaultConfig())
-	case "apply":
+	case "apply", "prepare":
 		tunnels, err := files.ParseTunnels(args[1], s.file(args[1]))
 		s.must(err)
-		s.refused(w.apply(slices.DeleteFunc(tunnels.List, func(t mpte.Tunnel) bool { return len(args) > 2 && string(t.Name) != args[2] })...))
+		s.commit = w.prepare(slices.DeleteFunc(tunnels.List, func(t mpte.Tunnel) bool { return len(args) > 2 && string(t.Name) != args[2] })...)
+		if args[0] == "apply" {
+			s.refused(s.commit())
+		}
+	case "commit":
+		s.refused(s.commit())
+	case "planner":
+		w.pausePlanner(args[1] == "pause")
 	case "delete":
 		s.refused(w.machine.Delete(mpte.TunnelName(args[1])))
 	case "reoptimize":

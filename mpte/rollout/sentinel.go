@@ -233,7 +233,7 @@ func (m *Machine) blame(s *sentinel) {
 			m.noteFailure(hop.Link)
 			m.log(EventNetwork, nil, s.Headend.Name, fmt.Sprintf("link %s is avoided: %s reports no answer across it, though BGP-LS has it up", hop.Link, s.Headend.Name))
 			for _, g := range m.moveOff(mpte.Element{Link: hop.Link}) {
-				g.detours, g.pending = append(g.detours, hop.Link), nil
+				g.detours = append(g.detours, hop.Link)
 			}
 		}
 	}
@@ -284,11 +284,6 @@ func (w *watch) due(now, at time.Time) bool {
 		w.wake = earliest(w.wake, at)
 	}
 	return !at.After(now)
-}
-
-// crossesSilence reports whether p, which may be nil, uses a silent link.
-func (m *Machine) crossesSilence(p *mpte.Plan) bool {
-	return p != nil && len(m.watch.silent) > 0 && slices.ContainsFunc(p.Hops, func(h mpte.Hop) bool { return m.watch.silent[h.Link] > 0 })
 }
 
 // broken lists the silent links whose own sentinel is down. The others are only suspected.

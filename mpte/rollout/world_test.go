@@ -27,6 +27,9 @@ type world struct {
 	wake    time.Time
 	fed     bool
 
+	plannerPaused bool
+	unanswered    *rollout.Job
+
 	globals rollout.Globals
 	records map[mpte.TunnelName]*rollout.Record
 
@@ -150,8 +153,10 @@ func (w *world) step() {
 	if crash == noCrash || crash == afterSend {
 		w.send(out.Advertise, out.Withdraw)
 	}
-	if job := out.Job; job != nil {
-		w.soon(func() { machine.Planned(job, plan.Compute(context.Background(), job.Request)) })
+	if job := out.Job; job != nil && w.plannerPaused {
+		w.unanswered = job
+	} else if job != nil {
+		w.answer(machine, job)
 	}
 	if crash != noCrash {
 		w.note("the controller crashes at point %d", crash)
@@ -159,6 +164,17 @@ func (w *world) step() {
 		w.step()
 	}
 	w.checkForwarding()
+}
+
+func (w *world) answer(machine *rollout.Machine, job *rollout.Job) {
+	w.soon(func() { machine.Planned(job, plan.Compute(context.Background(), job.Request)) })
+}
+
+func (w *world) pausePlanner(paused bool) {
+	if w.plannerPaused = paused; !paused && w.unanswered != nil {
+		w.answer(w.machine, w.unanswered)
+		w.unanswered = nil
+	}
 }
 
 func (w *world) save(out rollout.Output) {
@@ -241,12 +257,20 @@ func (w *world) setLink(name mpte.LinkName, up bool) {
 }
 
 // apply does what the API does: it refuses what cannot be planned.
-func (w *world) apply(tunnels ...mpte.Tunnel) error {
+func (w *world) apply(tunnels ...mpte.Tunnel) error { return w.prepare(tunnels...)() }
+
+// prepare computes an apply on the world as it is now.
+func (w *world) prepare(tunnels ...mpte.Tunnel) (commit func() error) {
 	request, err := w.machine.Request(tunnels)
 	if err != nil {
-		return err
+		return func() error { return err }
 	}
-	if err := w.machine.Apply(tunnels, plan.Compute(context.Background(), request)); err != nil {
+	results := plan.Compute(context.Background(), request)
+	return func() error { return w.commit(tunnels, results) }
+}
+
+func (w *world) commit(tunnels []mpte.Tunnel, results []plan.Result) error {
+	if err := w.machine.Apply(tunnels, results); err != nil {
 		return err
 	}
 	for _, t := range tunnels {

@@ -21,6 +21,8 @@ type Input struct {
 	Junctions []graph.Node
 	// Via is the tunnel that carries on from each egress, if any.
 	Via map[graph.Node]mpte.TunnelName
+	// Disjoint is set if the tunnel must keep apart from another, whichever of them asks for that.
+	Disjoint bool
 
 	// KeepHeaviest makes a router with too many lists keep those with the most
 	// traffic. Otherwise it keeps the shortest, and then those on Preferred links.

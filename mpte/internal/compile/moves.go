@@ -172,7 +172,7 @@ func (j *job) advance(stretch *move, from arrival, arcs []dag.Arc) {
 func (j *job) adjacency(l graph.Link) (mpte.SID, bool) {
 	sid, ok := j.sids.Adjacency(l)
 	protected := mpte.SID{Label: j.g.Links[l].ProtectedAdjSID}
-	if !ok || !protected.IsValid() || !wantsTILFA(j.Tunnel) {
+	if !ok || !protected.IsValid() || j.Disjoint || !wantsTILFA(j.Tunnel) {
 		return sid, ok
 	}
 	if slices.ContainsFunc(j.g.Out(j.g.From[l]), func(other graph.Link) bool { return other != l && j.g.Links[other].HasSID(protected) }) {
@@ -185,5 +185,5 @@ func (j *job) adjacency(l graph.Link) (mpte.SID, bool) {
 // the IGP's repair (RFC 9855) knows nothing of a tunnel's constraints.
 func wantsTILFA(t *mpte.Tunnel) bool {
 	constraints := len(t.IncludeAny) + len(t.IncludeAll) + len(t.ExcludeAny) + len(t.ExcludeSRLGs) + len(t.ExcludeNodes) + len(t.ExcludeLinks)
-	return t.Protect != mpte.ProtectNone && t.DataPlane == mpte.MPLS && constraints+len(t.DisjointFrom) == 0
+	return t.Protect != mpte.ProtectNone && t.DataPlane == mpte.MPLS && constraints == 0
 }
