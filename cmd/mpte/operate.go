@@ -2,59 +2,17 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/mpte-sr/gobgp-mpte/internal/convert"
-	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 )
 
 func init() {
-	register(groupTunnels, newReoptimizeCommand, newDrainCommand, newUndrainCommand)
+	register(groupTunnels, newDrainCommand, newUndrainCommand)
 	register(groupTools, newDoctorCommand)
-}
-
-func newReoptimizeCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:     "reoptimize NAME...|--all",
-		Aliases: []string{"reoptimise"},
-		Short:   "Recompute tunnels on the present topology",
-		Long: `Recompute the named tunnels, or with --all place every tunnel together to make
-the busiest link as empty as can be. Only those whose move is worth it move, in an
-order that overloads no link where there is one. The command returns once the moves
-have begun: follow them with 'mpte get tunnels --watch'.`,
-		Example:           "  mpte reoptimize a-to-h\n  mpte reoptimize --all",
-		ValidArgsFunction: completeNames("tunnels"),
-	}
-	all := cmd.Flags().Bool("all", false, "place every tunnel together")
-	cmd.Args = func(_ *cobra.Command, names []string) error {
-		if *all == (len(names) > 0) {
-			return errors.New("give either the names of tunnels or --all")
-		}
-		return nil
-	}
-	cmd.RunE = withAPI(func(cmd *cobra.Command, api apiClient, names []string) error {
-		resp, err := api.Reoptimize(cmd.Context(), &pb.ReoptimizeRequest{Names: names, All: *all})
-		if err != nil {
-			return err
-		}
-		w := cmd.OutOrStdout()
-		if printLine(w, "recomputing %s", counted(int(resp.GetTunnels()), "tunnel")); !*all {
-			return nil
-		}
-		printLine(w, "moving %s", counted(int(resp.GetMoved()), "tunnel"))
-		if n := int(resp.GetUnordered()); n > 0 {
-			printLine(w, "no order was found for %s, which may overload a link on the way: 'mpte describe' names it", counted(n, "move"))
-		}
-		return printSummary(w, plan.Summary{
-			ECMP: resp.GetEcmpUtilization(), Before: resp.GetPreviousUtilization(), Peak: resp.GetMaxUtilization(),
-			Bound: resp.GetLowerBound(), Refused: int(resp.GetRefused()),
-		})
-	})
-	return cmd
 }
 
 func newDrainCommand() *cobra.Command {

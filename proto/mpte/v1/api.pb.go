@@ -9,6 +9,7 @@ package mptev1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -524,9 +525,11 @@ func (x *WaitResponse) GetFinished() []*TunnelStatus {
 }
 
 type ReoptimizeRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Names         []string               `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
-	All           bool                   `protobuf:"varint,2,opt,name=all,proto3" json:"all,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Names []string               `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
+	All   bool                   `protobuf:"varint,2,opt,name=all,proto3" json:"all,omitempty"`
+	// With all: when the search is to end, with the best that it has found. Unset is no limit.
+	TimeLimit     *durationpb.Duration `protobuf:"bytes,3,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -575,6 +578,13 @@ func (x *ReoptimizeRequest) GetAll() bool {
 	return false
 }
 
+func (x *ReoptimizeRequest) GetTimeLimit() *durationpb.Duration {
+	if x != nil {
+		return x.TimeLimit
+	}
+	return nil
+}
+
 type ReoptimizeResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How many tunnels will be recomputed.
@@ -586,9 +596,11 @@ type ReoptimizeResponse struct {
 	MaxUtilization      float64 `protobuf:"fixed64,4,opt,name=max_utilization,json=maxUtilization,proto3" json:"max_utilization,omitempty"`
 	LowerBound          float64 `protobuf:"fixed64,5,opt,name=lower_bound,json=lowerBound,proto3" json:"lower_bound,omitempty"`
 	// How many tunnels move, how many find no room, and how many moves may overload a link on the way.
-	Moved         uint32 `protobuf:"varint,6,opt,name=moved,proto3" json:"moved,omitempty"`
-	Refused       uint32 `protobuf:"varint,7,opt,name=refused,proto3" json:"refused,omitempty"`
-	Unordered     uint32 `protobuf:"varint,8,opt,name=unordered,proto3" json:"unordered,omitempty"`
+	Moved     uint32 `protobuf:"varint,6,opt,name=moved,proto3" json:"moved,omitempty"`
+	Refused   uint32 `protobuf:"varint,7,opt,name=refused,proto3" json:"refused,omitempty"`
+	Unordered uint32 `protobuf:"varint,8,opt,name=unordered,proto3" json:"unordered,omitempty"`
+	// The time limit ended the search.
+	Interrupted   bool `protobuf:"varint,9,opt,name=interrupted,proto3" json:"interrupted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -679,6 +691,128 @@ func (x *ReoptimizeResponse) GetUnordered() uint32 {
 	return 0
 }
 
+func (x *ReoptimizeResponse) GetInterrupted() bool {
+	if x != nil {
+		return x.Interrupted
+	}
+	return false
+}
+
+type GetOptimizationRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetOptimizationRequest) Reset() {
+	*x = GetOptimizationRequest{}
+	mi := &file_mpte_v1_api_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetOptimizationRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetOptimizationRequest) ProtoMessage() {}
+
+func (x *GetOptimizationRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mpte_v1_api_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetOptimizationRequest.ProtoReflect.Descriptor instead.
+func (*GetOptimizationRequest) Descriptor() ([]byte, []int) {
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{9}
+}
+
+type GetOptimizationResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// planning, optimising, compiling or admitting; empty if none is running.
+	Stage string `protobuf:"bytes,1,opt,name=stage,proto3" json:"stage,omitempty"`
+	// The tunnels of this stage. They are not set while optimising.
+	Done  uint32 `protobuf:"varint,2,opt,name=done,proto3" json:"done,omitempty"`
+	Total uint32 `protobuf:"varint,3,opt,name=total,proto3" json:"total,omitempty"`
+	// As in ReoptimizeResponse, so far. They are set only while optimising.
+	MaxUtilization float64 `protobuf:"fixed64,4,opt,name=max_utilization,json=maxUtilization,proto3" json:"max_utilization,omitempty"`
+	LowerBound     float64 `protobuf:"fixed64,5,opt,name=lower_bound,json=lowerBound,proto3" json:"lower_bound,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *GetOptimizationResponse) Reset() {
+	*x = GetOptimizationResponse{}
+	mi := &file_mpte_v1_api_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetOptimizationResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetOptimizationResponse) ProtoMessage() {}
+
+func (x *GetOptimizationResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_mpte_v1_api_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetOptimizationResponse.ProtoReflect.Descriptor instead.
+func (*GetOptimizationResponse) Descriptor() ([]byte, []int) {
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *GetOptimizationResponse) GetStage() string {
+	if x != nil {
+		return x.Stage
+	}
+	return ""
+}
+
+func (x *GetOptimizationResponse) GetDone() uint32 {
+	if x != nil {
+		return x.Done
+	}
+	return 0
+}
+
+func (x *GetOptimizationResponse) GetTotal() uint32 {
+	if x != nil {
+		return x.Total
+	}
+	return 0
+}
+
+func (x *GetOptimizationResponse) GetMaxUtilization() float64 {
+	if x != nil {
+		return x.MaxUtilization
+	}
+	return 0
+}
+
+func (x *GetOptimizationResponse) GetLowerBound() float64 {
+	if x != nil {
+		return x.LowerBound
+	}
+	return 0
+}
+
 type DrainRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A link's name, or a node's name, router ID or loopback address.
@@ -689,7 +823,7 @@ type DrainRequest struct {
 
 func (x *DrainRequest) Reset() {
 	*x = DrainRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[9]
+	mi := &file_mpte_v1_api_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -701,7 +835,7 @@ func (x *DrainRequest) String() string {
 func (*DrainRequest) ProtoMessage() {}
 
 func (x *DrainRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[9]
+	mi := &file_mpte_v1_api_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -714,7 +848,7 @@ func (x *DrainRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainRequest.ProtoReflect.Descriptor instead.
 func (*DrainRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{9}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DrainRequest) GetName() string {
@@ -735,7 +869,7 @@ type DrainResponse struct {
 
 func (x *DrainResponse) Reset() {
 	*x = DrainResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[10]
+	mi := &file_mpte_v1_api_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -747,7 +881,7 @@ func (x *DrainResponse) String() string {
 func (*DrainResponse) ProtoMessage() {}
 
 func (x *DrainResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[10]
+	mi := &file_mpte_v1_api_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -760,7 +894,7 @@ func (x *DrainResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainResponse.ProtoReflect.Descriptor instead.
 func (*DrainResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{10}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DrainResponse) GetElement() *Element {
@@ -786,7 +920,7 @@ type UndrainRequest struct {
 
 func (x *UndrainRequest) Reset() {
 	*x = UndrainRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[11]
+	mi := &file_mpte_v1_api_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -798,7 +932,7 @@ func (x *UndrainRequest) String() string {
 func (*UndrainRequest) ProtoMessage() {}
 
 func (x *UndrainRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[11]
+	mi := &file_mpte_v1_api_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -811,7 +945,7 @@ func (x *UndrainRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UndrainRequest.ProtoReflect.Descriptor instead.
 func (*UndrainRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{11}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *UndrainRequest) GetName() string {
@@ -832,7 +966,7 @@ type UndrainResponse struct {
 
 func (x *UndrainResponse) Reset() {
 	*x = UndrainResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[12]
+	mi := &file_mpte_v1_api_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -844,7 +978,7 @@ func (x *UndrainResponse) String() string {
 func (*UndrainResponse) ProtoMessage() {}
 
 func (x *UndrainResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[12]
+	mi := &file_mpte_v1_api_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -857,7 +991,7 @@ func (x *UndrainResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UndrainResponse.ProtoReflect.Descriptor instead.
 func (*UndrainResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{12}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *UndrainResponse) GetElement() *Element {
@@ -893,7 +1027,7 @@ type ListTunnelsRequest struct {
 
 func (x *ListTunnelsRequest) Reset() {
 	*x = ListTunnelsRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[13]
+	mi := &file_mpte_v1_api_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -905,7 +1039,7 @@ func (x *ListTunnelsRequest) String() string {
 func (*ListTunnelsRequest) ProtoMessage() {}
 
 func (x *ListTunnelsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[13]
+	mi := &file_mpte_v1_api_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -918,7 +1052,7 @@ func (x *ListTunnelsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTunnelsRequest.ProtoReflect.Descriptor instead.
 func (*ListTunnelsRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{13}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListTunnelsRequest) GetSearch() string {
@@ -984,7 +1118,7 @@ type ListTunnelsResponse struct {
 
 func (x *ListTunnelsResponse) Reset() {
 	*x = ListTunnelsResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[14]
+	mi := &file_mpte_v1_api_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -996,7 +1130,7 @@ func (x *ListTunnelsResponse) String() string {
 func (*ListTunnelsResponse) ProtoMessage() {}
 
 func (x *ListTunnelsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[14]
+	mi := &file_mpte_v1_api_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1009,7 +1143,7 @@ func (x *ListTunnelsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTunnelsResponse.ProtoReflect.Descriptor instead.
 func (*ListTunnelsResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{14}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListTunnelsResponse) GetTunnels() []*TunnelStatus {
@@ -1070,7 +1204,7 @@ type GetTunnelRequest struct {
 
 func (x *GetTunnelRequest) Reset() {
 	*x = GetTunnelRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[15]
+	mi := &file_mpte_v1_api_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1082,7 +1216,7 @@ func (x *GetTunnelRequest) String() string {
 func (*GetTunnelRequest) ProtoMessage() {}
 
 func (x *GetTunnelRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[15]
+	mi := &file_mpte_v1_api_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1095,7 +1229,7 @@ func (x *GetTunnelRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelRequest.ProtoReflect.Descriptor instead.
 func (*GetTunnelRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{15}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *GetTunnelRequest) GetName() string {
@@ -1115,7 +1249,7 @@ type GetTunnelResponse struct {
 
 func (x *GetTunnelResponse) Reset() {
 	*x = GetTunnelResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[16]
+	mi := &file_mpte_v1_api_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1127,7 +1261,7 @@ func (x *GetTunnelResponse) String() string {
 func (*GetTunnelResponse) ProtoMessage() {}
 
 func (x *GetTunnelResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[16]
+	mi := &file_mpte_v1_api_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1140,7 +1274,7 @@ func (x *GetTunnelResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelResponse.ProtoReflect.Descriptor instead.
 func (*GetTunnelResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{16}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *GetTunnelResponse) GetTunnel() *TunnelStatus {
@@ -1166,7 +1300,7 @@ type DescribeRequest struct {
 
 func (x *DescribeRequest) Reset() {
 	*x = DescribeRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[17]
+	mi := &file_mpte_v1_api_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1178,7 +1312,7 @@ func (x *DescribeRequest) String() string {
 func (*DescribeRequest) ProtoMessage() {}
 
 func (x *DescribeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[17]
+	mi := &file_mpte_v1_api_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1191,7 +1325,7 @@ func (x *DescribeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DescribeRequest.ProtoReflect.Descriptor instead.
 func (*DescribeRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{17}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *DescribeRequest) GetName() string {
@@ -1213,7 +1347,7 @@ type DescribeResponse struct {
 
 func (x *DescribeResponse) Reset() {
 	*x = DescribeResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[18]
+	mi := &file_mpte_v1_api_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1225,7 +1359,7 @@ func (x *DescribeResponse) String() string {
 func (*DescribeResponse) ProtoMessage() {}
 
 func (x *DescribeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[18]
+	mi := &file_mpte_v1_api_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1238,7 +1372,7 @@ func (x *DescribeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DescribeResponse.ProtoReflect.Descriptor instead.
 func (*DescribeResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{18}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *DescribeResponse) GetTunnel() *TunnelStatus {
@@ -1272,7 +1406,7 @@ type ListJunctionsRequest struct {
 
 func (x *ListJunctionsRequest) Reset() {
 	*x = ListJunctionsRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[19]
+	mi := &file_mpte_v1_api_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1284,7 +1418,7 @@ func (x *ListJunctionsRequest) String() string {
 func (*ListJunctionsRequest) ProtoMessage() {}
 
 func (x *ListJunctionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[19]
+	mi := &file_mpte_v1_api_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1297,7 +1431,7 @@ func (x *ListJunctionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJunctionsRequest.ProtoReflect.Descriptor instead.
 func (*ListJunctionsRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{19}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ListJunctionsRequest) GetName() string {
@@ -1316,7 +1450,7 @@ type ListJunctionsResponse struct {
 
 func (x *ListJunctionsResponse) Reset() {
 	*x = ListJunctionsResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[20]
+	mi := &file_mpte_v1_api_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1328,7 +1462,7 @@ func (x *ListJunctionsResponse) String() string {
 func (*ListJunctionsResponse) ProtoMessage() {}
 
 func (x *ListJunctionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[20]
+	mi := &file_mpte_v1_api_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1341,7 +1475,7 @@ func (x *ListJunctionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJunctionsResponse.ProtoReflect.Descriptor instead.
 func (*ListJunctionsResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{20}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ListJunctionsResponse) GetJunctions() []*Junction {
@@ -1364,7 +1498,7 @@ type Junction struct {
 
 func (x *Junction) Reset() {
 	*x = Junction{}
-	mi := &file_mpte_v1_api_proto_msgTypes[21]
+	mi := &file_mpte_v1_api_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1376,7 +1510,7 @@ func (x *Junction) String() string {
 func (*Junction) ProtoMessage() {}
 
 func (x *Junction) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[21]
+	mi := &file_mpte_v1_api_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1389,7 +1523,7 @@ func (x *Junction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Junction.ProtoReflect.Descriptor instead.
 func (*Junction) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{21}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Junction) GetTunnels() []string {
@@ -1421,7 +1555,7 @@ type GetTopologyRequest struct {
 
 func (x *GetTopologyRequest) Reset() {
 	*x = GetTopologyRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[22]
+	mi := &file_mpte_v1_api_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1433,7 +1567,7 @@ func (x *GetTopologyRequest) String() string {
 func (*GetTopologyRequest) ProtoMessage() {}
 
 func (x *GetTopologyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[22]
+	mi := &file_mpte_v1_api_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1446,7 +1580,7 @@ func (x *GetTopologyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTopologyRequest.ProtoReflect.Descriptor instead.
 func (*GetTopologyRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{22}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{24}
 }
 
 type GetTopologyResponse struct {
@@ -1467,7 +1601,7 @@ type GetTopologyResponse struct {
 
 func (x *GetTopologyResponse) Reset() {
 	*x = GetTopologyResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[23]
+	mi := &file_mpte_v1_api_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1479,7 +1613,7 @@ func (x *GetTopologyResponse) String() string {
 func (*GetTopologyResponse) ProtoMessage() {}
 
 func (x *GetTopologyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[23]
+	mi := &file_mpte_v1_api_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1492,7 +1626,7 @@ func (x *GetTopologyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTopologyResponse.ProtoReflect.Descriptor instead.
 func (*GetTopologyResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{23}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *GetTopologyResponse) GetTopology() *Topology {
@@ -1545,7 +1679,7 @@ type ListPeersRequest struct {
 
 func (x *ListPeersRequest) Reset() {
 	*x = ListPeersRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[24]
+	mi := &file_mpte_v1_api_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1557,7 +1691,7 @@ func (x *ListPeersRequest) String() string {
 func (*ListPeersRequest) ProtoMessage() {}
 
 func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[24]
+	mi := &file_mpte_v1_api_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1570,7 +1704,7 @@ func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersRequest.ProtoReflect.Descriptor instead.
 func (*ListPeersRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{24}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{26}
 }
 
 type ListPeersResponse struct {
@@ -1586,7 +1720,7 @@ type ListPeersResponse struct {
 
 func (x *ListPeersResponse) Reset() {
 	*x = ListPeersResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[25]
+	mi := &file_mpte_v1_api_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1598,7 +1732,7 @@ func (x *ListPeersResponse) String() string {
 func (*ListPeersResponse) ProtoMessage() {}
 
 func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[25]
+	mi := &file_mpte_v1_api_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1611,7 +1745,7 @@ func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersResponse.ProtoReflect.Descriptor instead.
 func (*ListPeersResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{25}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ListPeersResponse) GetPeers() []*Peer {
@@ -1652,7 +1786,7 @@ type ControllerMember struct {
 
 func (x *ControllerMember) Reset() {
 	*x = ControllerMember{}
-	mi := &file_mpte_v1_api_proto_msgTypes[26]
+	mi := &file_mpte_v1_api_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1664,7 +1798,7 @@ func (x *ControllerMember) String() string {
 func (*ControllerMember) ProtoMessage() {}
 
 func (x *ControllerMember) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[26]
+	mi := &file_mpte_v1_api_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1677,7 +1811,7 @@ func (x *ControllerMember) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ControllerMember.ProtoReflect.Descriptor instead.
 func (*ControllerMember) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{26}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ControllerMember) GetRouterId() string {
@@ -1729,7 +1863,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[27]
+	mi := &file_mpte_v1_api_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1741,7 +1875,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[27]
+	mi := &file_mpte_v1_api_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1754,7 +1888,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{27}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *ListEventsRequest) GetTunnel() string {
@@ -1787,7 +1921,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[28]
+	mi := &file_mpte_v1_api_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1799,7 +1933,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[28]
+	mi := &file_mpte_v1_api_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1812,7 +1946,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{28}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -1832,7 +1966,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[29]
+	mi := &file_mpte_v1_api_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1844,7 +1978,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[29]
+	mi := &file_mpte_v1_api_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1857,7 +1991,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{29}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *WatchRequest) GetEvents() *ListEventsRequest {
@@ -1882,7 +2016,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[30]
+	mi := &file_mpte_v1_api_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1894,7 +2028,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[30]
+	mi := &file_mpte_v1_api_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1907,7 +2041,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{30}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *WatchResponse) GetAll() bool {
@@ -1953,7 +2087,7 @@ type DoctorRequest struct {
 
 func (x *DoctorRequest) Reset() {
 	*x = DoctorRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[31]
+	mi := &file_mpte_v1_api_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1965,7 +2099,7 @@ func (x *DoctorRequest) String() string {
 func (*DoctorRequest) ProtoMessage() {}
 
 func (x *DoctorRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[31]
+	mi := &file_mpte_v1_api_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1978,7 +2112,7 @@ func (x *DoctorRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DoctorRequest.ProtoReflect.Descriptor instead.
 func (*DoctorRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{31}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{33}
 }
 
 type DoctorResponse struct {
@@ -1996,7 +2130,7 @@ type DoctorResponse struct {
 
 func (x *DoctorResponse) Reset() {
 	*x = DoctorResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[32]
+	mi := &file_mpte_v1_api_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2008,7 +2142,7 @@ func (x *DoctorResponse) String() string {
 func (*DoctorResponse) ProtoMessage() {}
 
 func (x *DoctorResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[32]
+	mi := &file_mpte_v1_api_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2021,7 +2155,7 @@ func (x *DoctorResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DoctorResponse.ProtoReflect.Descriptor instead.
 func (*DoctorResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{32}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *DoctorResponse) GetFindings() []*Finding {
@@ -2067,7 +2201,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[33]
+	mi := &file_mpte_v1_api_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2079,7 +2213,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[33]
+	mi := &file_mpte_v1_api_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2092,7 +2226,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{33}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{35}
 }
 
 type BackupResponse struct {
@@ -2104,7 +2238,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[34]
+	mi := &file_mpte_v1_api_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2116,7 +2250,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[34]
+	mi := &file_mpte_v1_api_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2129,7 +2263,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{34}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *BackupResponse) GetChunk() []byte {
@@ -2148,7 +2282,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_mpte_v1_api_proto_msgTypes[35]
+	mi := &file_mpte_v1_api_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2160,7 +2294,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[35]
+	mi := &file_mpte_v1_api_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2173,7 +2307,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{35}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *RestoreRequest) GetBackup() []byte {
@@ -2192,7 +2326,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_mpte_v1_api_proto_msgTypes[36]
+	mi := &file_mpte_v1_api_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2204,7 +2338,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mpte_v1_api_proto_msgTypes[36]
+	mi := &file_mpte_v1_api_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2217,7 +2351,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_mpte_v1_api_proto_rawDescGZIP(), []int{36}
+	return file_mpte_v1_api_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *RestoreResponse) GetTunnels() uint32 {
@@ -2231,7 +2365,7 @@ var File_mpte_v1_api_proto protoreflect.FileDescriptor
 
 const file_mpte_v1_api_proto_rawDesc = "" +
 	"\n" +
-	"\x11mpte/v1/api.proto\x12\ampte.v1\x1a\x15mpte/v1/network.proto\x1a\x14mpte/v1/status.proto\x1a\x14mpte/v1/tunnel.proto\"\xcd\x01\n" +
+	"\x11mpte/v1/api.proto\x12\ampte.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x15mpte/v1/network.proto\x1a\x14mpte/v1/status.proto\x1a\x14mpte/v1/tunnel.proto\"\xcd\x01\n" +
 	"\fApplyRequest\x12)\n" +
 	"\atunnels\x18\x01 \x03(\v2\x0f.mpte.v1.TunnelR\atunnels\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\x12\x12\n" +
@@ -2277,10 +2411,12 @@ const file_mpte_v1_api_proto_rawDesc = "" +
 	"\x06events\x18\x01 \x03(\v2\x0e.mpte.v1.EventR\x06events\x12\x18\n" +
 	"\apending\x18\x02 \x01(\rR\apending\x12\x18\n" +
 	"\awaiting\x18\x03 \x03(\tR\awaiting\x121\n" +
-	"\bfinished\x18\x04 \x03(\v2\x15.mpte.v1.TunnelStatusR\bfinished\";\n" +
+	"\bfinished\x18\x04 \x03(\v2\x15.mpte.v1.TunnelStatusR\bfinished\"u\n" +
 	"\x11ReoptimizeRequest\x12\x14\n" +
 	"\x05names\x18\x01 \x03(\tR\x05names\x12\x10\n" +
-	"\x03all\x18\x02 \x01(\bR\x03all\"\xa4\x02\n" +
+	"\x03all\x18\x02 \x01(\bR\x03all\x128\n" +
+	"\n" +
+	"time_limit\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\ttimeLimit\"\xc6\x02\n" +
 	"\x12ReoptimizeResponse\x12\x18\n" +
 	"\atunnels\x18\x01 \x01(\rR\atunnels\x12)\n" +
 	"\x10ecmp_utilization\x18\x02 \x01(\x01R\x0fecmpUtilization\x121\n" +
@@ -2290,7 +2426,16 @@ const file_mpte_v1_api_proto_rawDesc = "" +
 	"lowerBound\x12\x14\n" +
 	"\x05moved\x18\x06 \x01(\rR\x05moved\x12\x18\n" +
 	"\arefused\x18\a \x01(\rR\arefused\x12\x1c\n" +
-	"\tunordered\x18\b \x01(\rR\tunordered\"\"\n" +
+	"\tunordered\x18\b \x01(\rR\tunordered\x12 \n" +
+	"\vinterrupted\x18\t \x01(\bR\vinterrupted\"\x18\n" +
+	"\x16GetOptimizationRequest\"\xa3\x01\n" +
+	"\x17GetOptimizationResponse\x12\x14\n" +
+	"\x05stage\x18\x01 \x01(\tR\x05stage\x12\x12\n" +
+	"\x04done\x18\x02 \x01(\rR\x04done\x12\x14\n" +
+	"\x05total\x18\x03 \x01(\rR\x05total\x12'\n" +
+	"\x0fmax_utilization\x18\x04 \x01(\x01R\x0emaxUtilization\x12\x1f\n" +
+	"\vlower_bound\x18\x05 \x01(\x01R\n" +
+	"lowerBound\"\"\n" +
 	"\fDrainRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"g\n" +
 	"\rDrainResponse\x12*\n" +
@@ -2386,13 +2531,14 @@ const file_mpte_v1_api_proto_rawDesc = "" +
 	"\x0eRestoreRequest\x12\x16\n" +
 	"\x06backup\x18\x01 \x01(\fR\x06backup\"+\n" +
 	"\x0fRestoreResponse\x12\x18\n" +
-	"\atunnels\x18\x01 \x01(\rR\atunnels2\x95\t\n" +
+	"\atunnels\x18\x01 \x01(\rR\atunnels2\xf0\t\n" +
 	"\x11ControllerService\x126\n" +
 	"\x05Apply\x12\x15.mpte.v1.ApplyRequest\x1a\x16.mpte.v1.ApplyResponse\x129\n" +
 	"\x06Delete\x12\x16.mpte.v1.DeleteRequest\x1a\x17.mpte.v1.DeleteResponse\x12:\n" +
 	"\x04Wait\x12\x14.mpte.v1.WaitRequest\x1a\x15.mpte.v1.WaitResponse\"\x03\x90\x02\x010\x01\x12E\n" +
 	"\n" +
-	"Reoptimize\x12\x1a.mpte.v1.ReoptimizeRequest\x1a\x1b.mpte.v1.ReoptimizeResponse\x126\n" +
+	"Reoptimize\x12\x1a.mpte.v1.ReoptimizeRequest\x1a\x1b.mpte.v1.ReoptimizeResponse\x12Y\n" +
+	"\x0fGetOptimization\x12\x1f.mpte.v1.GetOptimizationRequest\x1a .mpte.v1.GetOptimizationResponse\"\x03\x90\x02\x01\x126\n" +
 	"\x05Drain\x12\x15.mpte.v1.DrainRequest\x1a\x16.mpte.v1.DrainResponse\x12<\n" +
 	"\aUndrain\x12\x17.mpte.v1.UndrainRequest\x1a\x18.mpte.v1.UndrainResponse\x12M\n" +
 	"\vListTunnels\x12\x1b.mpte.v1.ListTunnelsRequest\x1a\x1c.mpte.v1.ListTunnelsResponse\"\x03\x90\x02\x01\x12G\n" +
@@ -2420,135 +2566,141 @@ func file_mpte_v1_api_proto_rawDescGZIP() []byte {
 	return file_mpte_v1_api_proto_rawDescData
 }
 
-var file_mpte_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
+var file_mpte_v1_api_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
 var file_mpte_v1_api_proto_goTypes = []any{
-	(*ApplyRequest)(nil),          // 0: mpte.v1.ApplyRequest
-	(*Precondition)(nil),          // 1: mpte.v1.Precondition
-	(*ApplyResponse)(nil),         // 2: mpte.v1.ApplyResponse
-	(*DeleteRequest)(nil),         // 3: mpte.v1.DeleteRequest
-	(*DeleteResponse)(nil),        // 4: mpte.v1.DeleteResponse
-	(*WaitRequest)(nil),           // 5: mpte.v1.WaitRequest
-	(*WaitResponse)(nil),          // 6: mpte.v1.WaitResponse
-	(*ReoptimizeRequest)(nil),     // 7: mpte.v1.ReoptimizeRequest
-	(*ReoptimizeResponse)(nil),    // 8: mpte.v1.ReoptimizeResponse
-	(*DrainRequest)(nil),          // 9: mpte.v1.DrainRequest
-	(*DrainResponse)(nil),         // 10: mpte.v1.DrainResponse
-	(*UndrainRequest)(nil),        // 11: mpte.v1.UndrainRequest
-	(*UndrainResponse)(nil),       // 12: mpte.v1.UndrainResponse
-	(*ListTunnelsRequest)(nil),    // 13: mpte.v1.ListTunnelsRequest
-	(*ListTunnelsResponse)(nil),   // 14: mpte.v1.ListTunnelsResponse
-	(*GetTunnelRequest)(nil),      // 15: mpte.v1.GetTunnelRequest
-	(*GetTunnelResponse)(nil),     // 16: mpte.v1.GetTunnelResponse
-	(*DescribeRequest)(nil),       // 17: mpte.v1.DescribeRequest
-	(*DescribeResponse)(nil),      // 18: mpte.v1.DescribeResponse
-	(*ListJunctionsRequest)(nil),  // 19: mpte.v1.ListJunctionsRequest
-	(*ListJunctionsResponse)(nil), // 20: mpte.v1.ListJunctionsResponse
-	(*Junction)(nil),              // 21: mpte.v1.Junction
-	(*GetTopologyRequest)(nil),    // 22: mpte.v1.GetTopologyRequest
-	(*GetTopologyResponse)(nil),   // 23: mpte.v1.GetTopologyResponse
-	(*ListPeersRequest)(nil),      // 24: mpte.v1.ListPeersRequest
-	(*ListPeersResponse)(nil),     // 25: mpte.v1.ListPeersResponse
-	(*ControllerMember)(nil),      // 26: mpte.v1.ControllerMember
-	(*ListEventsRequest)(nil),     // 27: mpte.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),    // 28: mpte.v1.ListEventsResponse
-	(*WatchRequest)(nil),          // 29: mpte.v1.WatchRequest
-	(*WatchResponse)(nil),         // 30: mpte.v1.WatchResponse
-	(*DoctorRequest)(nil),         // 31: mpte.v1.DoctorRequest
-	(*DoctorResponse)(nil),        // 32: mpte.v1.DoctorResponse
-	(*BackupRequest)(nil),         // 33: mpte.v1.BackupRequest
-	(*BackupResponse)(nil),        // 34: mpte.v1.BackupResponse
-	(*RestoreRequest)(nil),        // 35: mpte.v1.RestoreRequest
-	(*RestoreResponse)(nil),       // 36: mpte.v1.RestoreResponse
-	nil,                           // 37: mpte.v1.Precondition.TunnelsEntry
-	nil,                           // 38: mpte.v1.ApplyResponse.PreemptedEntry
-	nil,                           // 39: mpte.v1.WaitRequest.RevisionsEntry
-	nil,                           // 40: mpte.v1.ListTunnelsResponse.StatesEntry
-	(*Tunnel)(nil),                // 41: mpte.v1.Tunnel
-	(*TunnelStatus)(nil),          // 42: mpte.v1.TunnelStatus
-	(*Problem)(nil),               // 43: mpte.v1.Problem
-	(*Event)(nil),                 // 44: mpte.v1.Event
-	(*Element)(nil),               // 45: mpte.v1.Element
-	(*Explanation)(nil),           // 46: mpte.v1.Explanation
-	(*PolicyStatus)(nil),          // 47: mpte.v1.PolicyStatus
-	(*Topology)(nil),              // 48: mpte.v1.Topology
-	(*Load)(nil),                  // 49: mpte.v1.Load
-	(*Peer)(nil),                  // 50: mpte.v1.Peer
-	(*Finding)(nil),               // 51: mpte.v1.Finding
+	(*ApplyRequest)(nil),            // 0: mpte.v1.ApplyRequest
+	(*Precondition)(nil),            // 1: mpte.v1.Precondition
+	(*ApplyResponse)(nil),           // 2: mpte.v1.ApplyResponse
+	(*DeleteRequest)(nil),           // 3: mpte.v1.DeleteRequest
+	(*DeleteResponse)(nil),          // 4: mpte.v1.DeleteResponse
+	(*WaitRequest)(nil),             // 5: mpte.v1.WaitRequest
+	(*WaitResponse)(nil),            // 6: mpte.v1.WaitResponse
+	(*ReoptimizeRequest)(nil),       // 7: mpte.v1.ReoptimizeRequest
+	(*ReoptimizeResponse)(nil),      // 8: mpte.v1.ReoptimizeResponse
+	(*GetOptimizationRequest)(nil),  // 9: mpte.v1.GetOptimizationRequest
+	(*GetOptimizationResponse)(nil), // 10: mpte.v1.GetOptimizationResponse
+	(*DrainRequest)(nil),            // 11: mpte.v1.DrainRequest
+	(*DrainResponse)(nil),           // 12: mpte.v1.DrainResponse
+	(*UndrainRequest)(nil),          // 13: mpte.v1.UndrainRequest
+	(*UndrainResponse)(nil),         // 14: mpte.v1.UndrainResponse
+	(*ListTunnelsRequest)(nil),      // 15: mpte.v1.ListTunnelsRequest
+	(*ListTunnelsResponse)(nil),     // 16: mpte.v1.ListTunnelsResponse
+	(*GetTunnelRequest)(nil),        // 17: mpte.v1.GetTunnelRequest
+	(*GetTunnelResponse)(nil),       // 18: mpte.v1.GetTunnelResponse
+	(*DescribeRequest)(nil),         // 19: mpte.v1.DescribeRequest
+	(*DescribeResponse)(nil),        // 20: mpte.v1.DescribeResponse
+	(*ListJunctionsRequest)(nil),    // 21: mpte.v1.ListJunctionsRequest
+	(*ListJunctionsResponse)(nil),   // 22: mpte.v1.ListJunctionsResponse
+	(*Junction)(nil),                // 23: mpte.v1.Junction
+	(*GetTopologyRequest)(nil),      // 24: mpte.v1.GetTopologyRequest
+	(*GetTopologyResponse)(nil),     // 25: mpte.v1.GetTopologyResponse
+	(*ListPeersRequest)(nil),        // 26: mpte.v1.ListPeersRequest
+	(*ListPeersResponse)(nil),       // 27: mpte.v1.ListPeersResponse
+	(*ControllerMember)(nil),        // 28: mpte.v1.ControllerMember
+	(*ListEventsRequest)(nil),       // 29: mpte.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),      // 30: mpte.v1.ListEventsResponse
+	(*WatchRequest)(nil),            // 31: mpte.v1.WatchRequest
+	(*WatchResponse)(nil),           // 32: mpte.v1.WatchResponse
+	(*DoctorRequest)(nil),           // 33: mpte.v1.DoctorRequest
+	(*DoctorResponse)(nil),          // 34: mpte.v1.DoctorResponse
+	(*BackupRequest)(nil),           // 35: mpte.v1.BackupRequest
+	(*BackupResponse)(nil),          // 36: mpte.v1.BackupResponse
+	(*RestoreRequest)(nil),          // 37: mpte.v1.RestoreRequest
+	(*RestoreResponse)(nil),         // 38: mpte.v1.RestoreResponse
+	nil,                             // 39: mpte.v1.Precondition.TunnelsEntry
+	nil,                             // 40: mpte.v1.ApplyResponse.PreemptedEntry
+	nil,                             // 41: mpte.v1.WaitRequest.RevisionsEntry
+	nil,                             // 42: mpte.v1.ListTunnelsResponse.StatesEntry
+	(*Tunnel)(nil),                  // 43: mpte.v1.Tunnel
+	(*TunnelStatus)(nil),            // 44: mpte.v1.TunnelStatus
+	(*Problem)(nil),                 // 45: mpte.v1.Problem
+	(*Event)(nil),                   // 46: mpte.v1.Event
+	(*durationpb.Duration)(nil),     // 47: google.protobuf.Duration
+	(*Element)(nil),                 // 48: mpte.v1.Element
+	(*Explanation)(nil),             // 49: mpte.v1.Explanation
+	(*PolicyStatus)(nil),            // 50: mpte.v1.PolicyStatus
+	(*Topology)(nil),                // 51: mpte.v1.Topology
+	(*Load)(nil),                    // 52: mpte.v1.Load
+	(*Peer)(nil),                    // 53: mpte.v1.Peer
+	(*Finding)(nil),                 // 54: mpte.v1.Finding
 }
 var file_mpte_v1_api_proto_depIdxs = []int32{
-	41, // 0: mpte.v1.ApplyRequest.tunnels:type_name -> mpte.v1.Tunnel
+	43, // 0: mpte.v1.ApplyRequest.tunnels:type_name -> mpte.v1.Tunnel
 	1,  // 1: mpte.v1.ApplyRequest.precondition:type_name -> mpte.v1.Precondition
-	37, // 2: mpte.v1.Precondition.tunnels:type_name -> mpte.v1.Precondition.TunnelsEntry
-	42, // 3: mpte.v1.ApplyResponse.tunnels:type_name -> mpte.v1.TunnelStatus
+	39, // 2: mpte.v1.Precondition.tunnels:type_name -> mpte.v1.Precondition.TunnelsEntry
+	44, // 3: mpte.v1.ApplyResponse.tunnels:type_name -> mpte.v1.TunnelStatus
 	5,  // 4: mpte.v1.ApplyResponse.wait:type_name -> mpte.v1.WaitRequest
-	43, // 5: mpte.v1.ApplyResponse.problems:type_name -> mpte.v1.Problem
+	45, // 5: mpte.v1.ApplyResponse.problems:type_name -> mpte.v1.Problem
 	1,  // 6: mpte.v1.ApplyResponse.precondition:type_name -> mpte.v1.Precondition
-	38, // 7: mpte.v1.ApplyResponse.preempted:type_name -> mpte.v1.ApplyResponse.PreemptedEntry
+	40, // 7: mpte.v1.ApplyResponse.preempted:type_name -> mpte.v1.ApplyResponse.PreemptedEntry
 	1,  // 8: mpte.v1.DeleteRequest.precondition:type_name -> mpte.v1.Precondition
 	5,  // 9: mpte.v1.DeleteResponse.wait:type_name -> mpte.v1.WaitRequest
-	39, // 10: mpte.v1.WaitRequest.revisions:type_name -> mpte.v1.WaitRequest.RevisionsEntry
-	44, // 11: mpte.v1.WaitResponse.events:type_name -> mpte.v1.Event
-	42, // 12: mpte.v1.WaitResponse.finished:type_name -> mpte.v1.TunnelStatus
-	45, // 13: mpte.v1.DrainResponse.element:type_name -> mpte.v1.Element
-	45, // 14: mpte.v1.DrainResponse.drained:type_name -> mpte.v1.Element
-	45, // 15: mpte.v1.UndrainResponse.element:type_name -> mpte.v1.Element
-	45, // 16: mpte.v1.UndrainResponse.drained:type_name -> mpte.v1.Element
-	42, // 17: mpte.v1.ListTunnelsResponse.tunnels:type_name -> mpte.v1.TunnelStatus
-	40, // 18: mpte.v1.ListTunnelsResponse.states:type_name -> mpte.v1.ListTunnelsResponse.StatesEntry
-	42, // 19: mpte.v1.GetTunnelResponse.tunnel:type_name -> mpte.v1.TunnelStatus
-	42, // 20: mpte.v1.DescribeResponse.tunnel:type_name -> mpte.v1.TunnelStatus
-	46, // 21: mpte.v1.DescribeResponse.explanation:type_name -> mpte.v1.Explanation
-	44, // 22: mpte.v1.DescribeResponse.events:type_name -> mpte.v1.Event
-	21, // 23: mpte.v1.ListJunctionsResponse.junctions:type_name -> mpte.v1.Junction
-	47, // 24: mpte.v1.Junction.policy:type_name -> mpte.v1.PolicyStatus
-	48, // 25: mpte.v1.GetTopologyResponse.topology:type_name -> mpte.v1.Topology
-	45, // 26: mpte.v1.GetTopologyResponse.drained:type_name -> mpte.v1.Element
-	49, // 27: mpte.v1.GetTopologyResponse.loads:type_name -> mpte.v1.Load
-	50, // 28: mpte.v1.ListPeersResponse.peers:type_name -> mpte.v1.Peer
-	26, // 29: mpte.v1.ListPeersResponse.controllers:type_name -> mpte.v1.ControllerMember
-	44, // 30: mpte.v1.ListEventsResponse.events:type_name -> mpte.v1.Event
-	27, // 31: mpte.v1.WatchRequest.events:type_name -> mpte.v1.ListEventsRequest
-	44, // 32: mpte.v1.WatchResponse.events:type_name -> mpte.v1.Event
-	51, // 33: mpte.v1.DoctorResponse.findings:type_name -> mpte.v1.Finding
-	0,  // 34: mpte.v1.ControllerService.Apply:input_type -> mpte.v1.ApplyRequest
-	3,  // 35: mpte.v1.ControllerService.Delete:input_type -> mpte.v1.DeleteRequest
-	5,  // 36: mpte.v1.ControllerService.Wait:input_type -> mpte.v1.WaitRequest
-	7,  // 37: mpte.v1.ControllerService.Reoptimize:input_type -> mpte.v1.ReoptimizeRequest
-	9,  // 38: mpte.v1.ControllerService.Drain:input_type -> mpte.v1.DrainRequest
-	11, // 39: mpte.v1.ControllerService.Undrain:input_type -> mpte.v1.UndrainRequest
-	13, // 40: mpte.v1.ControllerService.ListTunnels:input_type -> mpte.v1.ListTunnelsRequest
-	15, // 41: mpte.v1.ControllerService.GetTunnel:input_type -> mpte.v1.GetTunnelRequest
-	17, // 42: mpte.v1.ControllerService.Describe:input_type -> mpte.v1.DescribeRequest
-	19, // 43: mpte.v1.ControllerService.ListJunctions:input_type -> mpte.v1.ListJunctionsRequest
-	22, // 44: mpte.v1.ControllerService.GetTopology:input_type -> mpte.v1.GetTopologyRequest
-	24, // 45: mpte.v1.ControllerService.ListPeers:input_type -> mpte.v1.ListPeersRequest
-	27, // 46: mpte.v1.ControllerService.ListEvents:input_type -> mpte.v1.ListEventsRequest
-	29, // 47: mpte.v1.ControllerService.Watch:input_type -> mpte.v1.WatchRequest
-	31, // 48: mpte.v1.ControllerService.Doctor:input_type -> mpte.v1.DoctorRequest
-	33, // 49: mpte.v1.ControllerService.Backup:input_type -> mpte.v1.BackupRequest
-	35, // 50: mpte.v1.ControllerService.Restore:input_type -> mpte.v1.RestoreRequest
-	2,  // 51: mpte.v1.ControllerService.Apply:output_type -> mpte.v1.ApplyResponse
-	4,  // 52: mpte.v1.ControllerService.Delete:output_type -> mpte.v1.DeleteResponse
-	6,  // 53: mpte.v1.ControllerService.Wait:output_type -> mpte.v1.WaitResponse
-	8,  // 54: mpte.v1.ControllerService.Reoptimize:output_type -> mpte.v1.ReoptimizeResponse
-	10, // 55: mpte.v1.ControllerService.Drain:output_type -> mpte.v1.DrainResponse
-	12, // 56: mpte.v1.ControllerService.Undrain:output_type -> mpte.v1.UndrainResponse
-	14, // 57: mpte.v1.ControllerService.ListTunnels:output_type -> mpte.v1.ListTunnelsResponse
-	16, // 58: mpte.v1.ControllerService.GetTunnel:output_type -> mpte.v1.GetTunnelResponse
-	18, // 59: mpte.v1.ControllerService.Describe:output_type -> mpte.v1.DescribeResponse
-	20, // 60: mpte.v1.ControllerService.ListJunctions:output_type -> mpte.v1.ListJunctionsResponse
-	23, // 61: mpte.v1.ControllerService.GetTopology:output_type -> mpte.v1.GetTopologyResponse
-	25, // 62: mpte.v1.ControllerService.ListPeers:output_type -> mpte.v1.ListPeersResponse
-	28, // 63: mpte.v1.ControllerService.ListEvents:output_type -> mpte.v1.ListEventsResponse
-	30, // 64: mpte.v1.ControllerService.Watch:output_type -> mpte.v1.WatchResponse
-	32, // 65: mpte.v1.ControllerService.Doctor:output_type -> mpte.v1.DoctorResponse
-	34, // 66: mpte.v1.ControllerService.Backup:output_type -> mpte.v1.BackupResponse
-	36, // 67: mpte.v1.ControllerService.Restore:output_type -> mpte.v1.RestoreResponse
-	51, // [51:68] is the sub-list for method output_type
-	34, // [34:51] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	41, // 10: mpte.v1.WaitRequest.revisions:type_name -> mpte.v1.WaitRequest.RevisionsEntry
+	46, // 11: mpte.v1.WaitResponse.events:type_name -> mpte.v1.Event
+	44, // 12: mpte.v1.WaitResponse.finished:type_name -> mpte.v1.TunnelStatus
+	47, // 13: mpte.v1.ReoptimizeRequest.time_limit:type_name -> google.protobuf.Duration
+	48, // 14: mpte.v1.DrainResponse.element:type_name -> mpte.v1.Element
+	48, // 15: mpte.v1.DrainResponse.drained:type_name -> mpte.v1.Element
+	48, // 16: mpte.v1.UndrainResponse.element:type_name -> mpte.v1.Element
+	48, // 17: mpte.v1.UndrainResponse.drained:type_name -> mpte.v1.Element
+	44, // 18: mpte.v1.ListTunnelsResponse.tunnels:type_name -> mpte.v1.TunnelStatus
+	42, // 19: mpte.v1.ListTunnelsResponse.states:type_name -> mpte.v1.ListTunnelsResponse.StatesEntry
+	44, // 20: mpte.v1.GetTunnelResponse.tunnel:type_name -> mpte.v1.TunnelStatus
+	44, // 21: mpte.v1.DescribeResponse.tunnel:type_name -> mpte.v1.TunnelStatus
+	49, // 22: mpte.v1.DescribeResponse.explanation:type_name -> mpte.v1.Explanation
+	46, // 23: mpte.v1.DescribeResponse.events:type_name -> mpte.v1.Event
+	23, // 24: mpte.v1.ListJunctionsResponse.junctions:type_name -> mpte.v1.Junction
+	50, // 25: mpte.v1.Junction.policy:type_name -> mpte.v1.PolicyStatus
+	51, // 26: mpte.v1.GetTopologyResponse.topology:type_name -> mpte.v1.Topology
+	48, // 27: mpte.v1.GetTopologyResponse.drained:type_name -> mpte.v1.Element
+	52, // 28: mpte.v1.GetTopologyResponse.loads:type_name -> mpte.v1.Load
+	53, // 29: mpte.v1.ListPeersResponse.peers:type_name -> mpte.v1.Peer
+	28, // 30: mpte.v1.ListPeersResponse.controllers:type_name -> mpte.v1.ControllerMember
+	46, // 31: mpte.v1.ListEventsResponse.events:type_name -> mpte.v1.Event
+	29, // 32: mpte.v1.WatchRequest.events:type_name -> mpte.v1.ListEventsRequest
+	46, // 33: mpte.v1.WatchResponse.events:type_name -> mpte.v1.Event
+	54, // 34: mpte.v1.DoctorResponse.findings:type_name -> mpte.v1.Finding
+	0,  // 35: mpte.v1.ControllerService.Apply:input_type -> mpte.v1.ApplyRequest
+	3,  // 36: mpte.v1.ControllerService.Delete:input_type -> mpte.v1.DeleteRequest
+	5,  // 37: mpte.v1.ControllerService.Wait:input_type -> mpte.v1.WaitRequest
+	7,  // 38: mpte.v1.ControllerService.Reoptimize:input_type -> mpte.v1.ReoptimizeRequest
+	9,  // 39: mpte.v1.ControllerService.GetOptimization:input_type -> mpte.v1.GetOptimizationRequest
+	11, // 40: mpte.v1.ControllerService.Drain:input_type -> mpte.v1.DrainRequest
+	13, // 41: mpte.v1.ControllerService.Undrain:input_type -> mpte.v1.UndrainRequest
+	15, // 42: mpte.v1.ControllerService.ListTunnels:input_type -> mpte.v1.ListTunnelsRequest
+	17, // 43: mpte.v1.ControllerService.GetTunnel:input_type -> mpte.v1.GetTunnelRequest
+	19, // 44: mpte.v1.ControllerService.Describe:input_type -> mpte.v1.DescribeRequest
+	21, // 45: mpte.v1.ControllerService.ListJunctions:input_type -> mpte.v1.ListJunctionsRequest
+	24, // 46: mpte.v1.ControllerService.GetTopology:input_type -> mpte.v1.GetTopologyRequest
+	26, // 47: mpte.v1.ControllerService.ListPeers:input_type -> mpte.v1.ListPeersRequest
+	29, // 48: mpte.v1.ControllerService.ListEvents:input_type -> mpte.v1.ListEventsRequest
+	31, // 49: mpte.v1.ControllerService.Watch:input_type -> mpte.v1.WatchRequest
+	33, // 50: mpte.v1.ControllerService.Doctor:input_type -> mpte.v1.DoctorRequest
+	35, // 51: mpte.v1.ControllerService.Backup:input_type -> mpte.v1.BackupRequest
+	37, // 52: mpte.v1.ControllerService.Restore:input_type -> mpte.v1.RestoreRequest
+	2,  // 53: mpte.v1.ControllerService.Apply:output_type -> mpte.v1.ApplyResponse
+	4,  // 54: mpte.v1.ControllerService.Delete:output_type -> mpte.v1.DeleteResponse
+	6,  // 55: mpte.v1.ControllerService.Wait:output_type -> mpte.v1.WaitResponse
+	8,  // 56: mpte.v1.ControllerService.Reoptimize:output_type -> mpte.v1.ReoptimizeResponse
+	10, // 57: mpte.v1.ControllerService.GetOptimization:output_type -> mpte.v1.GetOptimizationResponse
+	12, // 58: mpte.v1.ControllerService.Drain:output_type -> mpte.v1.DrainResponse
+	14, // 59: mpte.v1.ControllerService.Undrain:output_type -> mpte.v1.UndrainResponse
+	16, // 60: mpte.v1.ControllerService.ListTunnels:output_type -> mpte.v1.ListTunnelsResponse
+	18, // 61: mpte.v1.ControllerService.GetTunnel:output_type -> mpte.v1.GetTunnelResponse
+	20, // 62: mpte.v1.ControllerService.Describe:output_type -> mpte.v1.DescribeResponse
+	22, // 63: mpte.v1.ControllerService.ListJunctions:output_type -> mpte.v1.ListJunctionsResponse
+	25, // 64: mpte.v1.ControllerService.GetTopology:output_type -> mpte.v1.GetTopologyResponse
+	27, // 65: mpte.v1.ControllerService.ListPeers:output_type -> mpte.v1.ListPeersResponse
+	30, // 66: mpte.v1.ControllerService.ListEvents:output_type -> mpte.v1.ListEventsResponse
+	32, // 67: mpte.v1.ControllerService.Watch:output_type -> mpte.v1.WatchResponse
+	34, // 68: mpte.v1.ControllerService.Doctor:output_type -> mpte.v1.DoctorResponse
+	36, // 69: mpte.v1.ControllerService.Backup:output_type -> mpte.v1.BackupResponse
+	38, // 70: mpte.v1.ControllerService.Restore:output_type -> mpte.v1.RestoreResponse
+	53, // [53:71] is the sub-list for method output_type
+	35, // [35:53] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_mpte_v1_api_proto_init() }
@@ -2566,7 +2718,7 @@ func file_mpte_v1_api_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mpte_v1_api_proto_rawDesc), len(file_mpte_v1_api_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   41,
+			NumMessages:   43,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -137,21 +137,6 @@ func (s *service) Wait(ctx context.Context, req *pb.WaitRequest, stream *connect
 	}))
 }
 
-func (s *service) Reoptimize(ctx context.Context, req *pb.ReoptimizeRequest) (*pb.ReoptimizeResponse, error) {
-	if req.GetAll() == (len(req.GetNames()) > 0) {
-		return nil, badRequest("give either names or all")
-	}
-	if !req.GetAll() {
-		err := s.c.Reoptimize(ctx, convert.Strings[mpte.TunnelName](req.GetNames()))
-		return &pb.ReoptimizeResponse{Tunnels: uint32(len(req.GetNames()))}, callError(err)
-	}
-	count, summary, err := s.c.Optimize(ctx)
-	return &pb.ReoptimizeResponse{
-		Tunnels: uint32(count), EcmpUtilization: summary.ECMP, PreviousUtilization: summary.Before, MaxUtilization: summary.Peak,
-		LowerBound: summary.Bound, Moved: uint32(summary.Moved), Refused: uint32(summary.Refused), Unordered: uint32(summary.Unordered),
-	}, callError(err)
-}
-
 func (s *service) Drain(ctx context.Context, req *pb.DrainRequest) (*pb.DrainResponse, error) {
 	element, drained, err := s.c.SetDrained(ctx, req.GetName(), true)
 	return &pb.DrainResponse{Element: convert.Element(element), Drained: convert.Elements(drained)}, callError(err)

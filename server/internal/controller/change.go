@@ -19,6 +19,11 @@ import (
 // startupWait is how long a change waits for a first topology, so that one made just after a restart succeeds.
 const startupWait = 5 * time.Second
 
+// bids is how often a change is computed, if each time a recomputation takes its bandwidth meanwhile.
+const bids = 3
+
+var errOutbid = fmt.Errorf("%w: it took bandwidth that this one counted on; try again", ErrConflict)
+
 // Submission is tunnels to create or replace.
 type Submission struct {
 	Tunnels []mpte.Tunnel
@@ -43,6 +48,8 @@ type Applied struct {
 	Revision rollout.Revision
 	// Unchanged holds until what a Preview was made against changes.
 	Unchanged Precondition
+
+	request plan.Request
 }
 
 // Apply is Submit with no options.
@@ -58,6 +65,15 @@ func (c *Controller) Submit(ctx context.Context, s Submission) (*Applied, error)
 		return nil, err
 	}
 	defer done()
+	for range bids - 1 {
+		if applied, err := c.submit(ctx, s); !errors.Is(err, errOutbid) {
+			return applied, err
+		}
+	}
+	return c.submit(ctx, s)
+}
+
+func (c *Controller) submit(ctx context.Context, s Submission) (*Applied, error) {
 	applied, results, err := c.validate(ctx, s)
 	if err != nil {
 		return nil, err
@@ -68,6 +84,9 @@ func (c *Controller) Submit(ctx context.Context, s Submission) (*Applied, error)
 	pruned := applied.Goal.Pruned
 	err = c.change(ctx, func() error {
 		applied.Goal.AfterEvent = c.journal.lastSequence()
+		if applied.request.Outbid(results, c.machine.Reserved()) {
+			return errOutbid
+		}
 		if c.offered != applied.Topology {
 			results = nil
 		}
@@ -133,6 +152,7 @@ func (c *Controller) validate(ctx context.Context, s Submission) (*Applied, []pl
 	if s.Prune {
 		applied.prune(&request, s.Tunnels)
 	}
+	applied.request = request
 	results := compute(ctx, request)
 	for _, r := range results {
 		if r.PreemptedBy != "" {
@@ -240,78 +260,6 @@ func (c *Controller) DeleteIf(ctx context.Context, names []mpte.TunnelName, cond
 	goal := Latest(names, true)
 	goal.AfterEvent = c.journal.lastSequence()
 	return goal, c.change(ctx, func() error { return c.machine.Delete(names...) }, func() string { return "delete " + someOf(names) })
-}
-
-// Reoptimize has the named tunnels recomputed, each for itself.
-func (c *Controller) Reoptimize(ctx context.Context, names []mpte.TunnelName) error {
-	return c.change(ctx, func() error { return c.machine.Reoptimize(names...) }, func() string { return "reoptimize " + someOf(names) })
-}
-
-// Optimize places all tunnels together, starts the moves, and returns how many
-// tunnels there are. It holds no lock meanwhile: a tunnel that changes is left alone.
-func (c *Controller) Optimize(ctx context.Context) (int, plan.Summary, error) {
-	if err := c.awaitTopology(ctx); err != nil {
-		return 0, plan.Summary{}, err
-	}
-	job, err := ask(ctx, c, func() (*rollout.Job, error) {
-		if c.paused != "" {
-			return nil, fmt.Errorf("%w: it changes nothing while %s", ErrUnavailable, c.paused)
-		}
-		return c.machine.Optimization()
-	})
-	if err != nil {
-		return 0, plan.Summary{}, err
-	}
-	results, summary := optimize(ctx, job.Request)
-	if err := ctx.Err(); err != nil {
-		return 0, summary, err
-	}
-	return len(job.Request.Tunnels), summary, c.change(ctx, func() error { c.machine.Planned(job, results); return nil }, func() string {
-		return fmt.Sprintf("reoptimize all, which moves %d", summary.Moved)
-	})
-}
-
-// SetDrained drains or undrains a link or node, and returns it with all that is then drained.
-func (c *Controller) SetDrained(ctx context.Context, name string, drain bool) (mpte.Element, []mpte.Element, error) {
-	verb := "undrain"
-	if drain {
-		if err := c.awaitTopology(ctx); err != nil {
-			return mpte.Element{}, nil, err
-		}
-		verb = "drain"
-	}
-	var element mpte.Element
-	var drained []mpte.Element
-	err := c.change(ctx, func() (err error) {
-		if element, err = c.resolve(name); err != nil {
-			return err
-		}
-		if drain {
-			c.machine.Drain(element)
-		} else {
-			c.machine.Undrain(element)
-		}
-		drained = c.machine.Drained()
-		return nil
-	}, func() string { return fmt.Sprint(verb, " ", element) })
-	if err != nil {
-		return mpte.Element{}, nil, err
-	}
-	c.journal.announce(Changes{Topology: true})
-	return element, drained, nil
-}
-
-// resolve also finds what was drained and has since left the topology.
-func (c *Controller) resolve(name string) (mpte.Element, error) {
-	for _, e := range []mpte.Element{{Link: mpte.LinkName(name)}, {Node: mpte.NodeID(name)}} {
-		if slices.Contains(c.machine.Drained(), e) {
-			return e, nil
-		}
-	}
-	if c.view.trusted == nil {
-		return mpte.Element{}, c.noTopology()
-	}
-	return c.view.trusted.ResolveElement(name)
 }
 
 // Restore takes the intents and drains of a backup, and returns how many tunnels

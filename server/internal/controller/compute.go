@@ -15,12 +15,6 @@ func compute(ctx context.Context, request plan.Request) []plan.Result {
 	return sendable(plan.Compute(ctx, cores.Lend(request)))
 }
 
-// optimize is plan.Optimize on every core.
-func optimize(ctx context.Context, request plan.Request) ([]plan.Result, plan.Summary) {
-	results, summary := plan.Optimize(ctx, cores.Lend(request))
-	return sendable(results), summary
-}
-
 // sendable refuses the plans that BGP cannot carry.
 func sendable(results []plan.Result) []plan.Result {
 	for i := range results {

@@ -22,6 +22,7 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/files"
 	"github.com/mpte-sr/gobgp-mpte/internal/ledger"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 	"github.com/mpte-sr/gobgp-mpte/plugin"
@@ -66,6 +67,7 @@ type Controller struct {
 	standing atomic.Pointer[Standing]
 	// recomputed counts the groups that the Machine has handed to the planner.
 	recomputed atomic.Uint64
+	optimizing atomic.Pointer[plan.Progress]
 
 	// The rest belongs to the loop.
 	machine *rollout.Machine

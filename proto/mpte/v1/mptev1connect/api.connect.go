@@ -43,6 +43,9 @@ const (
 	// ControllerServiceReoptimizeProcedure is the fully-qualified name of the ControllerService's
 	// Reoptimize RPC.
 	ControllerServiceReoptimizeProcedure = "/mpte.v1.ControllerService/Reoptimize"
+	// ControllerServiceGetOptimizationProcedure is the fully-qualified name of the ControllerService's
+	// GetOptimization RPC.
+	ControllerServiceGetOptimizationProcedure = "/mpte.v1.ControllerService/GetOptimization"
 	// ControllerServiceDrainProcedure is the fully-qualified name of the ControllerService's Drain RPC.
 	ControllerServiceDrainProcedure = "/mpte.v1.ControllerService/Drain"
 	// ControllerServiceUndrainProcedure is the fully-qualified name of the ControllerService's Undrain
@@ -92,6 +95,8 @@ type ControllerServiceClient interface {
 	Wait(context.Context, *v1.WaitRequest) (*connect.ServerStreamForClient[v1.WaitResponse], error)
 	// Reoptimize has tunnels recomputed.
 	Reoptimize(context.Context, *v1.ReoptimizeRequest) (*v1.ReoptimizeResponse, error)
+	// GetOptimization says how far a Reoptimize of all tunnels has come.
+	GetOptimization(context.Context, *v1.GetOptimizationRequest) (*v1.GetOptimizationResponse, error)
 	// Drain moves traffic off a link or node wherever there is another way.
 	Drain(context.Context, *v1.DrainRequest) (*v1.DrainResponse, error)
 	// Undrain reverses Drain.
@@ -154,6 +159,13 @@ func NewControllerServiceClient(httpClient connect.HTTPClient, baseURL string, o
 			httpClient,
 			baseURL+ControllerServiceReoptimizeProcedure,
 			connect.WithSchema(controllerServiceMethods.ByName("Reoptimize")),
+			connect.WithClientOptions(opts...),
+		),
+		getOptimization: connect.NewClient[v1.GetOptimizationRequest, v1.GetOptimizationResponse](
+			httpClient,
+			baseURL+ControllerServiceGetOptimizationProcedure,
+			connect.WithSchema(controllerServiceMethods.ByName("GetOptimization")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		drain: connect.NewClient[v1.DrainRequest, v1.DrainResponse](
@@ -249,23 +261,24 @@ func NewControllerServiceClient(httpClient connect.HTTPClient, baseURL string, o
 
 // controllerServiceClient implements ControllerServiceClient.
 type controllerServiceClient struct {
-	apply         *connect.Client[v1.ApplyRequest, v1.ApplyResponse]
-	delete        *connect.Client[v1.DeleteRequest, v1.DeleteResponse]
-	wait          *connect.Client[v1.WaitRequest, v1.WaitResponse]
-	reoptimize    *connect.Client[v1.ReoptimizeRequest, v1.ReoptimizeResponse]
-	drain         *connect.Client[v1.DrainRequest, v1.DrainResponse]
-	undrain       *connect.Client[v1.UndrainRequest, v1.UndrainResponse]
-	listTunnels   *connect.Client[v1.ListTunnelsRequest, v1.ListTunnelsResponse]
-	getTunnel     *connect.Client[v1.GetTunnelRequest, v1.GetTunnelResponse]
-	describe      *connect.Client[v1.DescribeRequest, v1.DescribeResponse]
-	listJunctions *connect.Client[v1.ListJunctionsRequest, v1.ListJunctionsResponse]
-	getTopology   *connect.Client[v1.GetTopologyRequest, v1.GetTopologyResponse]
-	listPeers     *connect.Client[v1.ListPeersRequest, v1.ListPeersResponse]
-	listEvents    *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
-	watch         *connect.Client[v1.WatchRequest, v1.WatchResponse]
-	doctor        *connect.Client[v1.DoctorRequest, v1.DoctorResponse]
-	backup        *connect.Client[v1.BackupRequest, v1.BackupResponse]
-	restore       *connect.Client[v1.RestoreRequest, v1.RestoreResponse]
+	apply           *connect.Client[v1.ApplyRequest, v1.ApplyResponse]
+	delete          *connect.Client[v1.DeleteRequest, v1.DeleteResponse]
+	wait            *connect.Client[v1.WaitRequest, v1.WaitResponse]
+	reoptimize      *connect.Client[v1.ReoptimizeRequest, v1.ReoptimizeResponse]
+	getOptimization *connect.Client[v1.GetOptimizationRequest, v1.GetOptimizationResponse]
+	drain           *connect.Client[v1.DrainRequest, v1.DrainResponse]
+	undrain         *connect.Client[v1.UndrainRequest, v1.UndrainResponse]
+	listTunnels     *connect.Client[v1.ListTunnelsRequest, v1.ListTunnelsResponse]
+	getTunnel       *connect.Client[v1.GetTunnelRequest, v1.GetTunnelResponse]
+	describe        *connect.Client[v1.DescribeRequest, v1.DescribeResponse]
+	listJunctions   *connect.Client[v1.ListJunctionsRequest, v1.ListJunctionsResponse]
+	getTopology     *connect.Client[v1.GetTopologyRequest, v1.GetTopologyResponse]
+	listPeers       *connect.Client[v1.ListPeersRequest, v1.ListPeersResponse]
+	listEvents      *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
+	watch           *connect.Client[v1.WatchRequest, v1.WatchResponse]
+	doctor          *connect.Client[v1.DoctorRequest, v1.DoctorResponse]
+	backup          *connect.Client[v1.BackupRequest, v1.BackupResponse]
+	restore         *connect.Client[v1.RestoreRequest, v1.RestoreResponse]
 }
 
 // Apply calls mpte.v1.ControllerService.Apply.
@@ -294,6 +307,15 @@ func (c *controllerServiceClient) Wait(ctx context.Context, req *v1.WaitRequest)
 // Reoptimize calls mpte.v1.ControllerService.Reoptimize.
 func (c *controllerServiceClient) Reoptimize(ctx context.Context, req *v1.ReoptimizeRequest) (*v1.ReoptimizeResponse, error) {
 	response, err := c.reoptimize.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetOptimization calls mpte.v1.ControllerService.GetOptimization.
+func (c *controllerServiceClient) GetOptimization(ctx context.Context, req *v1.GetOptimizationRequest) (*v1.GetOptimizationResponse, error) {
+	response, err := c.getOptimization.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -419,6 +441,8 @@ type ControllerServiceHandler interface {
 	Wait(context.Context, *v1.WaitRequest, *connect.ServerStream[v1.WaitResponse]) error
 	// Reoptimize has tunnels recomputed.
 	Reoptimize(context.Context, *v1.ReoptimizeRequest) (*v1.ReoptimizeResponse, error)
+	// GetOptimization says how far a Reoptimize of all tunnels has come.
+	GetOptimization(context.Context, *v1.GetOptimizationRequest) (*v1.GetOptimizationResponse, error)
 	// Drain moves traffic off a link or node wherever there is another way.
 	Drain(context.Context, *v1.DrainRequest) (*v1.DrainResponse, error)
 	// Undrain reverses Drain.
@@ -477,6 +501,13 @@ func NewControllerServiceHandler(svc ControllerServiceHandler, opts ...connect.H
 		ControllerServiceReoptimizeProcedure,
 		svc.Reoptimize,
 		connect.WithSchema(controllerServiceMethods.ByName("Reoptimize")),
+		connect.WithHandlerOptions(opts...),
+	)
+	controllerServiceGetOptimizationHandler := connect.NewUnaryHandlerSimple(
+		ControllerServiceGetOptimizationProcedure,
+		svc.GetOptimization,
+		connect.WithSchema(controllerServiceMethods.ByName("GetOptimization")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	controllerServiceDrainHandler := connect.NewUnaryHandlerSimple(
@@ -577,6 +608,8 @@ func NewControllerServiceHandler(svc ControllerServiceHandler, opts ...connect.H
 			controllerServiceWaitHandler.ServeHTTP(w, r)
 		case ControllerServiceReoptimizeProcedure:
 			controllerServiceReoptimizeHandler.ServeHTTP(w, r)
+		case ControllerServiceGetOptimizationProcedure:
+			controllerServiceGetOptimizationHandler.ServeHTTP(w, r)
 		case ControllerServiceDrainProcedure:
 			controllerServiceDrainHandler.ServeHTTP(w, r)
 		case ControllerServiceUndrainProcedure:
@@ -626,6 +659,10 @@ func (UnimplementedControllerServiceHandler) Wait(context.Context, *v1.WaitReque
 
 func (UnimplementedControllerServiceHandler) Reoptimize(context.Context, *v1.ReoptimizeRequest) (*v1.ReoptimizeResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("mpte.v1.ControllerService.Reoptimize is not implemented"))
+}
+
+func (UnimplementedControllerServiceHandler) GetOptimization(context.Context, *v1.GetOptimizationRequest) (*v1.GetOptimizationResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("mpte.v1.ControllerService.GetOptimization is not implemented"))
 }
 
 func (UnimplementedControllerServiceHandler) Drain(context.Context, *v1.DrainRequest) (*v1.DrainResponse, error) {
