@@ -49,7 +49,7 @@ func (m *Machine) Request(tunnels []mpte.Tunnel) (plan.Request, error) {
 		replaced[tunnels[i].Name], groups[tunnels[i].Group()] = true, true
 	}
 	r := m.request()
-	r.Tunnels = append(slices.DeleteFunc(r.Tunnels, func(t mpte.Tunnel) bool { return replaced[t.Name] }), tunnels...)
+	r.Tunnels = append(slices.DeleteFunc(slices.Clone(r.Tunnels), func(t mpte.Tunnel) bool { return replaced[t.Name] }), tunnels...)
 	r.Groups = slices.AppendSeq(make([]mpte.TunnelName, 0, len(groups)), maps.Keys(groups))
 	slices.Sort(r.Groups)
 	return r, nil
@@ -145,7 +145,7 @@ func (m *Machine) setIntent(t mpte.Tunnel) *group {
 // revise notes a change to g's intents.
 func (m *Machine) revise(g *group) Revision {
 	m.globals.LastRevision++
-	m.globalsDirty = true
+	m.globalsDirty, m.planner.tunnels = true, nil
 	g.revision, g.pending = m.globals.LastRevision, nil
 	m.awake[g] = true
 	m.store(g)

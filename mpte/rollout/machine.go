@@ -153,6 +153,7 @@ func (m *Machine) reconcile(g *group) {
 	m.noteDownLists(g)
 	m.collect(g)
 	m.retryLater(g)
+	m.hurry(g)
 	m.endMove(g)
 	m.reserve(g)
 	if g.changed {

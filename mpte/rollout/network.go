@@ -111,7 +111,7 @@ func (m *Machine) avoided() []mpte.Element {
 
 // touches reports whether any hop that g plans or may be using is one that hit picks.
 func (g *group) touches(hit func(mpte.Hop) bool) bool {
-	for _, t := range []*Target{g.goal, g.stable, g.pending} {
+	for _, t := range slices.Compact([]*Target{g.goal, g.stable, g.pending}) {
 		if t != nil && slices.ContainsFunc(t.Plan.Hops, hit) {
 			return true
 		}
@@ -122,10 +122,8 @@ func (g *group) touches(hit func(mpte.Hop) bool) bool {
 		}
 	}
 	for _, e := range g.entries {
-		for i := range e.Sent.Lists {
-			if e.progress != settled && slices.ContainsFunc(e.Sent.Lists[i].Hops, hit) {
-				return true
-			}
+		if e.progress != settled && slices.ContainsFunc(e.Sent.Lists, func(l BoundList) bool { return slices.ContainsFunc(l.Hops, hit) }) {
+			return true
 		}
 	}
 	return false
@@ -177,6 +175,7 @@ func (m *Machine) react(d topologyDiff) {
 		return
 	}
 	m.planner.epoch++
+	m.planner.failed = m.planner.failed || len(d.failed) > 0
 	m.noteFlaps(d)
 	for _, g := range m.allGroups() {
 		switch {

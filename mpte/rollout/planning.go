@@ -27,10 +27,13 @@ const (
 	idle       priority = iota
 	background          // it works, and may have a better DAG
 	urgent              // its intent or its path has changed
+	critical            // and an ingress delivers nothing
 )
 
-// A Job is bounded so that a repair never queues for long behind it.
+// A Job is bounded so that a repair never queues for long behind it. The first
+// after a failure is smaller still, since no result is used until all are in.
 const (
+	firstBatch      = 4
 	urgentBatch     = 256
 	backgroundBatch = 32
 )
@@ -38,8 +41,12 @@ const (
 // planner is the queue of groups to compute.
 type planner struct {
 	// queues holds groups in order of arrival. One whose priority has since changed is skipped.
-	queues [urgent + 1][]*group
+	queues [critical + 1][]*group
 	job    *Job
+	// tunnels is shared by Requests until an intent changes, since a repair waits while one is made.
+	tunnels []mpte.Tunnel
+	// failed is set from the failure of a link until the next Job.
+	failed bool
 	// epoch counts the changes to what plans are computed from, and requestedAt
 	// is its value at the first Request since the last Apply.
 	epoch, requestedAt uint64
@@ -51,6 +58,13 @@ func (m *Machine) replan(g *group, p priority) {
 	if p > g.queue && g.lead() != nil {
 		g.queue = p
 		m.planner.queues[p] = append(m.planner.queues[p], g)
+	}
+}
+
+// hurry has g, if it is dropping traffic, computed before those that are not.
+func (m *Machine) hurry(g *group) {
+	if g.queue == urgent && m.worstIngress(g) == severed {
+		m.replan(g, critical)
 	}
 }
 
@@ -89,7 +103,14 @@ func (m *Machine) nextJob() *Job {
 	if m.planner.job != nil {
 		return nil
 	}
-	groups, shunned := m.dequeue(urgent, urgentBatch)
+	limit := urgentBatch
+	if m.planner.failed {
+		limit, m.planner.failed = firstBatch, false
+	}
+	groups, shunned := m.dequeue(critical, limit)
+	if len(groups) == 0 {
+		groups, shunned = m.dequeue(urgent, limit)
+	}
 	if len(groups) == 0 {
 		groups, shunned = m.dequeue(background, backgroundBatch)
 	}
@@ -150,9 +171,12 @@ func (m *Machine) shunned(g *group) (nodes []mpte.Element) {
 
 // request is the input for computing any group as things stand.
 func (m *Machine) request() plan.Request {
+	if m.planner.tunnels == nil {
+		m.planner.tunnels = m.Tunnels()
+	}
 	r := plan.Request{
 		Topology:       m.network.offered,
-		Tunnels:        m.Tunnels(),
+		Tunnels:        m.planner.tunnels,
 		Installed:      make(map[mpte.TunnelName]*mpte.Plan, len(m.groups)),
 		Avoid:          m.avoided(),
 		Broken:         m.broken(),
@@ -204,7 +228,7 @@ func (m *Machine) Planned(job *Job, results []plan.Result) {
 			}
 		case r.Err == nil:
 			g.pending = g.target(r.Plan)
-		case g.queue != urgent:
+		case g.queue < urgent:
 			m.cannotPlan(g, r.Err)
 		}
 	}

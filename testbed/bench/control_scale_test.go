@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sort"
 	"sync"
 	"testing"
 	"time"
@@ -178,9 +179,10 @@ func (d *deployment) repair(statuses []*pb.TunnelStatus) {
 		times = append(times, d.fail(mpte.LinkName(hop.GetLink())))
 	}
 	slices.Sort(times)
+	late := failures - sort.Search(failures, func(i int) bool { return times[i] > 100*time.Millisecond })
 	report(d.b,
 		figure{times[failures/2].Seconds() * 1000, "median-repair-ms"}, figure{times[failures-1].Seconds() * 1000, "worst-repair-ms"},
-		figure{float64(touched), "touched"}, figure{d.metric("mpte_recomputed_total") - before, "recomputed"})
+		figure{float64(late), "repairs-over-100ms"}, figure{float64(touched), "touched"}, figure{d.metric("mpte_recomputed_total") - before, "recomputed"})
 }
 
 // BenchmarkLargest loads 10,000 nodes and 80,000 two-way links, rolls out 20,000

@@ -59,6 +59,7 @@ func (c *Controller) Wait(ctx context.Context, goal Goal, report func(Progress) 
 	for _, name := range goal.Pruned {
 		w.pending[name], w.groups[name], w.doomed[name] = nil, true, true
 	}
+	w.order = slices.Sorted(maps.Keys(w.pending))
 	var last Progress
 	for {
 		changes, err := watcher.Next(ctx)
@@ -90,6 +91,7 @@ func (c *Controller) Wait(ctx context.Context, goal Goal, report func(Progress) 
 type waiter struct {
 	Goal
 	pending  map[mpte.TunnelName][]string // what each awaits
+	order    []mpte.TunnelName            // sorted; it has all that are pending, and some that no longer are
 	groups   map[mpte.TunnelName]bool
 	doomed   map[mpte.TunnelName]bool
 	failures []string
@@ -112,12 +114,26 @@ func (w *waiter) advance(names []mpte.TunnelName, statuses []rollout.Status) (p 
 		}
 	}
 	p.Pending = len(w.pending)
-	for _, name := range slices.Sorted(maps.Keys(w.pending))[:min(listed, p.Pending)] {
+	for _, name := range w.firstPending() {
 		for _, wait := range w.pending[name] {
 			p.Waiting = append(p.Waiting, string(name)+": "+wait)
 		}
 	}
 	return p
+}
+
+// firstPending returns the first few pending tunnels, and drops from order those before them that have finished.
+func (w *waiter) firstPending() []mpte.TunnelName {
+	var first []mpte.TunnelName
+	i := 0
+	for ; i < len(w.order) && len(first) < listed; i++ {
+		if _, pending := w.pending[w.order[i]]; pending {
+			first = append(first, w.order[i])
+		}
+	}
+	w.order = w.order[i-len(first):]
+	copy(w.order, first)
+	return first
 }
 
 func (w *waiter) finished(s *rollout.Status) bool {
