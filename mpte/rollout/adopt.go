@@ -26,7 +26,7 @@ func (m *Machine) adopt(g *group) bool {
 	case g.rolling() && next.Revision == g.goal.Revision && next.repeats(g.goal):
 		g.pending = nil
 		return false
-	case g.rolling() && g.stalled():
+	case g.rolling() && m.stalled(g):
 		m.abandon(g)
 		return true
 	case g.rolling():
@@ -51,9 +51,12 @@ func (m *Machine) adopt(g *group) bool {
 	return m.start(g, version)
 }
 
-// stalled reports whether g's rollout has lost an ingress's last path, or awaits no node's answer.
-func (g *group) stalled() bool {
-	return g.strands() || !slices.ContainsFunc(g.entries, func(e *entry) bool { return e.progress == waiting && e.advertised() && !e.confirmed })
+// stalled reports whether g's rollout has lost an ingress's last path, awaits no
+// node's answer, or awaits a node whose probes have failed all that it was sent.
+func (m *Machine) stalled(g *group) bool {
+	unanswered := func(e *entry) bool { return e.progress == waiting && e.advertised() && !e.confirmed }
+	return g.strands() || !slices.ContainsFunc(g.entries, unanswered) ||
+		slices.ContainsFunc(g.entries, func(e *entry) bool { return unanswered(e) && m.silenced(e) })
 }
 
 // strands reports whether g's goal leaves an ingress with no working list.
@@ -122,12 +125,11 @@ func (m *Machine) refuse(g *group, err error) bool {
 func (m *Machine) chooseVersion(g *group) *Target {
 	versions := g.versions()
 	worst := m.worstIngress(g)
-	// An old version leaves by itself unless an ingress is stuck on it.
-	leaving := len(versions) > 1 || len(versions) == 1 && g.stable == nil
-	stuck := slices.ContainsFunc(g.entries, func(e *entry) bool {
-		return e.Role == mpte.RoleIngress && e.advertised() && (e.progress == stranded || e.failed || e.progress == unwanted && m.needed(g)[e.Key])
-	})
-	if !leaving || stuck || worst < intact {
+	stuck := m.stuck(g)
+	if g.stable == nil && len(versions) < maxVersions && !stuck {
+		return successor(versions) // nothing carries the traffic, so it does not wait for what is leaving
+	}
+	if len(versions) < maxVersions || stuck || worst < intact {
 		fits := func(desperate bool) int {
 			return slices.IndexFunc(versions, func(v *Target) bool { return m.fitsInPlace(g, g.pending.in(v), v, desperate) })
 		}
@@ -142,8 +144,28 @@ func (m *Machine) chooseVersion(g *group) *Target {
 		}
 		m.makeRoom(g)
 	}
-	g.held = fmt.Sprintf("version %d to be removed", versions[len(versions)-1].Version)
+	g.awaitRemoval(versions)
 	return nil
+}
+
+// stuck reports whether an ingress may keep an old version, which otherwise leaves by itself.
+func (m *Machine) stuck(g *group) bool {
+	return slices.ContainsFunc(g.entries, func(e *entry) bool {
+		return e.Role == mpte.RoleIngress && e.advertised() && (e.progress == stranded || e.failed || e.progress == unwanted && m.needed(g)[e.Key])
+	})
+}
+
+func (g *group) awaitRemoval(versions []*Target) {
+	g.held = fmt.Sprintf("version %d to be removed", versions[len(versions)-1].Version)
+}
+
+// runOut refuses the pending plan for want of a colour or label, unless all that g holds is about to be freed.
+func (m *Machine) runOut(g *group, err error) bool {
+	if versions := g.versions(); g.stable == nil && len(versions) > 0 && !m.stuck(g) {
+		g.awaitRemoval(versions)
+		return false
+	}
+	return m.refuse(g, err)
 }
 
 func successor(versions []*Target) *Target {
@@ -176,14 +198,14 @@ func (m *Machine) start(g *group, version *Target) bool {
 	if version.Color == 0 {
 		color, err := m.nextColor(m.globals.LastColor)
 		if err != nil {
-			return m.refuse(g, err)
+			return m.runOut(g, err)
 		}
 		version.Color, how = color, fmt.Sprintf("under colour %d", color)
 	}
 	goal := g.pending.in(version)
 	added, err := m.newEntries(g, goal, m.labels)
 	if err != nil {
-		return m.refuse(g, err)
+		return m.runOut(g, err)
 	}
 	if m.colors[goal.Color] == nil {
 		m.globals.LastColor, m.globalsDirty = goal.Color, true

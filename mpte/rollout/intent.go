@@ -181,7 +181,7 @@ func (m *Machine) deleteIntent(g *group, in *Intent) {
 	m.log(EventApplied, g, "", fmt.Sprintf("tunnel %s is being deleted", in.Tunnel.Name))
 	switch {
 	case g.lead() == nil:
-		g.goal, g.stable, g.failure = nil, nil, nil
+		g.goal, g.stable, g.failure, g.detours = nil, nil, nil, nil
 	case g.rolling():
 		g.goal, g.stable = g.goal.without(in.Tunnel.Name), g.stable.without(in.Tunnel.Name)
 	default:

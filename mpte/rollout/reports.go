@@ -110,6 +110,8 @@ func (e *entry) weigh(reports []mpte.Report, discount mpte.Preference, objection
 func (e *entry) objection(r *mpte.Report, repairing bool) string {
 	lists, known := e.Sent.primaries(), e.confirmed || e.unheard
 	switch {
+	case r.BSIDUnavailable && e.relabels >= maxRelabels:
+		return fmt.Sprintf("it has refused %d BSIDs in a row: check its bsids range or locator, and that it forwards %s", e.relabels+1, e.DataPlane)
 	case r.BSIDUnavailable:
 		return fmt.Sprintf("it reports BSID %s as taken", e.BSID)
 	case !r.Evaluated:

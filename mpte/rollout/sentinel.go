@@ -233,7 +233,9 @@ func (m *Machine) blame(s *sentinel) {
 			m.noteFailure(hop.Link)
 			m.log(EventNetwork, nil, s.Headend.Name, fmt.Sprintf("link %s is avoided: %s reports no answer across it, though BGP-LS has it up", hop.Link, s.Headend.Name))
 			for _, g := range m.moveOff(mpte.Element{Link: hop.Link}) {
-				g.detours = append(g.detours, hop.Link)
+				if g.lead() != nil {
+					g.detours = append(g.detours, hop.Link)
+				}
 			}
 		}
 	}
