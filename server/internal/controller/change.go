@@ -163,7 +163,10 @@ func (c *Controller) validate(ctx context.Context, s Submission) (*Applied, []pl
 		}
 		applied.Plans[r.Group] = r.Plan
 	}
-	return applied, results, ctx.Err()
+	if err = ctx.Err(); err == nil && len(applied.Refusals) == 0 {
+		err = checkUsers(&request, s.Tunnels)
+	}
+	return applied, results, err
 }
 
 // prune takes all but kept out of request. Their bandwidth stays reserved, as their traffic outlasts the change.

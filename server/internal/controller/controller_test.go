@@ -368,3 +368,37 @@ func TestDoctor(t *testing.T) {
 		}
 	}
 }
+
+func TestAHostCannotTakeItsUsersElsewhere(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t)
+		c := w.run()
+		between := func(name mpte.TunnelName, color mpte.Color, from, to mpte.NodeRef, via ...mpte.TunnelName) mpte.Tunnel {
+			return mpte.Tunnel{Name: name, Color: color, Ingresses: []mpte.NodeRef{from}, Egresses: []mpte.NodeRef{to}, Via: via}
+		}
+		w.install(c, between("core", 1, "C", "H"), between("metro", 2, "B", "H", "core"), between("edge", 3, "A", "H", "metro"))
+		core, metro, srv6 := between("core", 1, "C", "G"), between("metro", 2, "B", "G", "core"), between("core", 4, "C", "H")
+		srv6.DataPlane = mpte.SRv6
+		for want, tunnels := range map[string][]mpte.Tunnel{
+			`"edge" continues on "metro", which would deliver traffic to G`: {core, metro},
+			`which would be srv6`: {srv6},
+		} {
+			if _, err := c.Apply(t.Context(), tunnels); !errors.Is(err, rollout.ErrInUse) || !strings.Contains(err.Error(), want) {
+				t.Errorf("got %v, want %s", err, want)
+			}
+		}
+		if _, err := c.Apply(t.Context(), []mpte.Tunnel{core}); !errors.Is(err, rollout.ErrInUse) {
+			t.Errorf("got %v", err)
+		}
+		w.install(c, core, metro, between("edge", 3, "A", "G", "metro"))
+		_, err := c.Submit(t.Context(), Submission{Tunnels: []mpte.Tunnel{between("core", 1, "C", "F")}, Prune: true})
+		w.must(err)
+	})
+}
+
+func TestWaitFailsOnATunnelThatIsDown(t *testing.T) {
+	w := waiter{}
+	if !w.finished(&rollout.Status{Tunnel: tunnel(0), Installed: true, State: rollout.StateDown}) || !errors.Is(w.result(), ErrIncomplete) {
+		t.Errorf("got %v", w.result())
+	}
+}

@@ -147,6 +147,8 @@ func (w *waiter) finished(s *rollout.Status) bool {
 		w.fail(name, "was deleted meanwhile")
 	case w.Revisions[name] != 0 && w.Revisions[name] != s.Revision:
 		w.fail(name, fmt.Sprintf("was changed meanwhile, to revision %d", s.Revision))
+	case s.Installed && s.State == rollout.StateDown:
+		w.fail(name, "is installed, but has no working path")
 	case s.Installed:
 	case s.Failure == nil:
 		return false
