@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
 	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
 	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
 	"github.com/mpte-sr/gobgp-mpte/server"
@@ -194,4 +196,36 @@ func quiet() *logrus.Logger {
 	log := logrus.New()
 	log.SetLevel(logrus.PanicLevel)
 	return log
+}
+
+func TestTrafficFollowsWhatIsInstalled(t *testing.T) {
+	t.Parallel()
+	b := start(t, lab.Options{Network: appendixA(t), TuneController: func(c *server.ControllerConfig) {
+		c.Rollout.Timeout, c.Rollout.Retries, c.Rollout.Backoff = time.Second, 0, time.Hour
+	}})
+	b.apply(parseTunnels(t, "tunnels: [{name: t, color: 1, ingresses: [A, B], egresses: [H]}]")...)
+
+	must.Do(t, b.SetNode(b.ctx, "B", false))
+	_, err := b.Await(b.ctx, "t", func(s rollout.Status) bool {
+		return slices.ContainsFunc(s.Policies, func(p rollout.PolicyStatus) bool { return p.State == rollout.StateWithdrawn })
+	})
+	must.Do(t, err)
+	b.asPlanned("t")
+
+	must.Do(t, b.Controller.Apply(b.ctx, parseTunnels(t, "tunnels: [{name: t, color: 2, ingresses: [A], egresses: [G], dataplane: srv6}]")...))
+	if err := b.Controller.Wait(b.ctx, "t"); err == nil || !strings.Contains(err.Error(), "that it forwards srv6") {
+		t.Errorf("got %v", err)
+	}
+	b.asPlanned("t")
+}
+
+func TestPlannedSharesFollowBackupsInUse(t *testing.T) {
+	t.Parallel()
+	b := start(t, lab.Options{Network: appendixA(t)})
+	b.apply(parseTunnels(t, "tunnels: [{name: t, color: 1, ingresses: [A], egresses: [H], protect: link, dag: {A: {B: 1}, B: {E: 1}, E: {H: 1}}}]")...)
+	must.Do(t, b.SetLink("B-E", lab.LinkBlackhole))
+	b.await("t", func(s rollout.Status) bool {
+		return slices.ContainsFunc(s.Policies, func(p rollout.PolicyStatus) bool { return p.Repairing })
+	})
+	b.asPlanned("t")
 }

@@ -55,38 +55,52 @@ func (l *Lab) StreamOf(ctx context.Context, name mpte.TunnelName) (Stream, error
 	if err != nil {
 		return Stream{}, err
 	}
-	if status.Tunnel.DataPlane != mpte.MPLS {
-		return Stream{}, fmt.Errorf("tunnel %q uses SRv6, and the lab forwards MPLS only", name)
-	}
-	var s Stream
-	for _, ref := range status.Tunnel.Egresses {
-		if n, err := l.options.Network.ResolveNode(ref); err == nil {
-			s.Egresses = append(s.Egresses, n.Name)
-		}
-	}
 	ingresses := ingressShares(status)
 	if len(ingresses) == 0 {
 		return Stream{}, fmt.Errorf("tunnel %q has no ingress policy: it is %s", name, status.State)
 	}
+	var s Stream
 	for _, p := range status.Policies {
-		if share, ok := ingresses[p.Key]; ok {
-			s.Sources = append(s.Sources, Source{Node: p.Headend.Name, Color: p.Key.Color, Endpoint: p.Key.Endpoint, Share: share})
+		share, ok := ingresses[p.Key]
+		if !ok {
+			continue
 		}
+		if slices.ContainsFunc(p.Lists, func(l rollout.ListStatus) bool { return l.Segments[0].SID.IsSRv6() }) {
+			return Stream{}, fmt.Errorf("tunnel %q uses SRv6, and the lab forwards MPLS only", name)
+		}
+		s.Sources = append(s.Sources, Source{Node: p.Headend.Name, Color: p.Key.Color, Endpoint: p.Key.Endpoint, Share: share})
 	}
 	policies := map[mpte.PathKey]rollout.PolicyStatus{}
 	if err := l.collect(ctx, status, policies, map[mpte.TunnelName]bool{}); err != nil {
 		return Stream{}, err
 	}
-	s.Planned = spread(policies, ingresses)
+	s.Egresses, s.Planned = l.egresses(status, policies), spread(policies, ingresses)
 	return s, nil
+}
+
+// egresses are those of the intent and, while an earlier one may carry the traffic, where the lists end.
+func (l *Lab) egresses(status rollout.Status, policies map[mpte.PathKey]rollout.PolicyStatus) (nodes []mpte.NodeID) {
+	for _, ref := range status.Tunnel.Egresses {
+		if n, err := l.options.Network.ResolveNode(ref); err == nil {
+			nodes = append(nodes, n.Name)
+		}
+	}
+	for _, p := range policies {
+		for _, list := range slices.Concat(p.Lists, p.Backups) {
+			if !status.Installed && !list.Junction && list.Via == "" && !slices.Contains(nodes, list.To) {
+				nodes = append(nodes, list.To)
+			}
+		}
+	}
+	return nodes
 }
 
 // ingressShares divides a tunnel's traffic as its plan does, or equally if the plan leaves an ingress none.
 func ingressShares(status rollout.Status) map[mpte.PathKey]float64 {
 	shares, total, idle := map[mpte.PathKey]float64{}, 0.0, false
 	for _, p := range status.Policies {
-		leaving := p.State == rollout.StateRetiring || p.State == rollout.StateWithdrawing
-		if p.Role == mpte.RoleIngress && p.Key.Color == status.Tunnel.Color && !leaving {
+		leaving := p.State == rollout.StateRetiring || p.State == rollout.StateWithdrawing || p.State == rollout.StateWithdrawn
+		if p.Role == mpte.RoleIngress && !leaving {
 			shares[p.Key], total, idle = p.Share, total+p.Share, idle || p.Share == 0
 		}
 	}
@@ -103,22 +117,35 @@ func ingressShares(status rollout.Status) map[mpte.PathKey]float64 {
 // collect gathers the policies of a tunnel and of those that it continues on.
 func (l *Lab) collect(ctx context.Context, status rollout.Status, into map[mpte.PathKey]rollout.PolicyStatus, seen map[mpte.TunnelName]bool) error {
 	seen[status.Tunnel.Name] = true
+	var hosts []mpte.TunnelName
 	for _, p := range status.Policies {
 		into[p.Key] = p
+		for _, list := range slices.Concat(p.Lists, p.Backups) {
+			hosts = append(hosts, list.Via)
+		}
 	}
-	for _, name := range status.Tunnel.Via {
-		if seen[name] {
+	for _, name := range hosts {
+		if name == "" || seen[name] {
 			continue
 		}
 		next, err := l.Controller.Status(ctx, name)
 		if err == nil {
 			err = l.collect(ctx, next, into, seen)
 		}
-		if err != nil {
+		if err != nil && !errors.Is(err, rollout.ErrNotFound) {
 			return err
 		}
 	}
 	return nil
+}
+
+// inUse returns the lists of p that work, or else the backups that do.
+func inUse(p rollout.PolicyStatus) []rollout.ListStatus {
+	down := func(l rollout.ListStatus) bool { return l.Down }
+	if lists := slices.DeleteFunc(slices.Clone(p.Lists), down); len(lists) > 0 {
+		return lists
+	}
+	return slices.DeleteFunc(slices.Clone(p.Backups), down)
 }
 
 // spread follows the weights from the ingresses down, and returns each link's share.
@@ -131,7 +158,7 @@ func spread(policies map[mpte.PathKey]rollout.PolicyStatus, ingresses map[mpte.P
 			return
 		}
 		arriving[key] = ingresses[key]
-		for _, list := range policies[key].Lists {
+		for _, list := range inUse(policies[key]) {
 			visit(list.Next)
 		}
 		downstreamFirst = append(downstreamFirst, key)
@@ -141,7 +168,7 @@ func spread(policies map[mpte.PathKey]rollout.PolicyStatus, ingresses map[mpte.P
 	}
 	links := map[mpte.LinkID]float64{}
 	for _, key := range slices.Backward(downstreamFirst) {
-		lists := slices.DeleteFunc(slices.Clone(policies[key].Lists), func(l rollout.ListStatus) bool { return l.Down })
+		lists := inUse(policies[key])
 		total := 0.0
 		for _, list := range lists {
 			total += float64(list.Weight)
