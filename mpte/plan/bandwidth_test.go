@@ -302,3 +302,11 @@ func TestDisjointTunnelsStayApartWhenOptimised(t *testing.T) {
 		}
 	}
 }
+
+func TestTheOptimiserGivesUpNoIngressForAPlacementThatItCannotSignal(t *testing.T) {
+	c := newController(t, "defaults: capable: false", "S: capable: true, msd: 1", "R: capable: true",
+		"S A 1 bandwidth: 10M", "A T 1", "S B 2 bandwidth: 100G", "B T 2", "R T 1 bandwidth: 100G")
+	c.apply("ingresses: [S, R], egresses: [T], slack: any, bandwidth: 5M")
+	c.optimize()
+	equal(t, c.Installed["t0"].Partial, false)
+}

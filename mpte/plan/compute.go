@@ -171,7 +171,8 @@ func (b *batch) attempt(ctx context.Context, in *intent) (p *mpte.Plan, trimmed 
 // realise makes a plan of an intent, from which it removes what cannot be served.
 func (b *batch) realise(ctx context.Context, in *intent, avoid []mpte.Element) (*mpte.Plan, error) {
 	for {
-		if _, err := b.connect(in, avoid); err != nil {
+		m, err := b.connect(in, avoid)
+		if err != nil {
 			return nil, err
 		}
 		links, err := b.choose(ctx, in)
@@ -179,6 +180,11 @@ func (b *batch) realise(ctx context.Context, in *intent, avoid []mpte.Element) (
 			return nil, err
 		}
 		p, stranded := b.encode(in, links)
+		if p == nil && len(in.DAG) == 0 {
+			if p, stranded, err = b.reroute(in, m, stranded); err != nil {
+				return nil, err
+			}
+		}
 		if p != nil {
 			p.Optimized = b.placed != nil
 			b.protect(in, p)

@@ -57,7 +57,7 @@ func (b *batch) weigh(in *intent, d dag.DAG) {
 		b.weighDrawn(in, d)
 	case b.placed != nil:
 		b.weighPlaced(d)
-	case in.Balance == mpte.BalanceEqual:
+	case in.Balance == mpte.BalanceEqual || in.routed:
 		weights.Equal(d)
 	default:
 		weights.Capacity(b.g, d)
@@ -70,7 +70,7 @@ func (b *batch) weigh(in *intent, d dag.DAG) {
 func (b *batch) encode(in *intent, links []graph.Link) (*mpte.Plan, []graph.Node) {
 	input := compile.Input{
 		Tunnel: in.Tunnel, Sources: in.sources, Junctions: in.junctions, Via: in.via, Disjoint: b.disjoint(in.Group()),
-		KeepHeaviest: len(in.DAG) > 0 || b.placed != nil, Preferred: b.prefer(in.installed),
+		KeepHeaviest: len(in.DAG) > 0 || b.placed != nil, Preferred: b.prefer(in.installed), Routed: in.routed,
 	}
 	for {
 		input.DAG = dag.New(b.g, links, b.links.cost, in.ingresses(), in.egresses)
@@ -87,6 +87,40 @@ func (b *batch) encode(in *intent, links []graph.Link) (*mpte.Plan, []graph.Node
 			return out.Plan, nil
 		}
 	}
+}
+
+// reroute answers a DAG in which no list fits at some ingresses with the shortest routes
+// whose lists do. Failing that, it returns the ingresses to give up.
+func (b *batch) reroute(in *intent, m dag.Distances, stranded []graph.Node) (*mpte.Plan, []graph.Node, error) {
+	router := b.compiler.Router(compile.Reach{Tunnel: in.Tunnel, Cost: b.links.cost, Egresses: in.egresses, Via: in.via})
+	var links []graph.Link
+	var hopeless []graph.Node
+	for i, n := range in.ingresses() {
+		route := router.Route(n, m.Bound[i])
+		if links = append(links, route...); route == nil {
+			hopeless = append(hopeless, n)
+		}
+	}
+	if lost := slices.DeleteFunc(slices.Clone(stranded), func(n graph.Node) bool { return !slices.Contains(hopeless, n) }); len(lost) > 0 {
+		return nil, lost, nil
+	}
+	if b.placed != nil {
+		return nil, nil, errOutgrown
+	}
+	// The routes of several ingresses may conflict.
+	joined := dag.New(b.g, links, b.links.cost, in.ingresses(), in.egresses)
+	if slices.ContainsFunc(in.ingresses(), func(n graph.Node) bool { return joined.Find(n) < 0 }) {
+		return nil, stranded, nil
+	}
+	narrow := in.clone()
+	narrow.routed = true
+	narrow.note("the MSD at %s trims the DAG to the shortest route that fits", b.names(stranded))
+	p, _ := b.encode(narrow, links)
+	if p == nil || b.verify(narrow, p) != nil {
+		return nil, stranded, nil //nolint:nilerr // a conflict is no fault
+	}
+	in.notes = narrow.notes
+	return p, nil, nil
 }
 
 // annotate adds what the operator asked for and did not get.

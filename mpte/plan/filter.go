@@ -199,7 +199,7 @@ func (f *filter) explain(in *intent, l graph.Link) string {
 	case notIncludedAny, notIncludedAll:
 		return "it fails " + reasonKeys[why]
 	case overloaded:
-		if !to.Overload {
+		if !to.Overload || slices.Contains(in.egresses, f.g.To[l]) {
 			to = from
 		}
 		return fmt.Sprintf("%s is overloaded", to.Name)

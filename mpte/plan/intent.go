@@ -31,6 +31,7 @@ type intent struct {
 	installed *mpte.Plan // whose links are preferred; may be nil
 
 	trimmed bool // by router limits
+	routed  bool // its DAG is from a compile.Router
 	notes   []string
 	partial bool
 }

@@ -16,6 +16,8 @@ var (
 	diamond = []string{"S A 1", "S B 1", "A T 1", "B T 1"}
 	kite    = []string{"S M 1", "M A 1", "M B 1", "A T 1", "B T 1"}
 	fan     = []string{"S A 1", "S B 2", "S C 3", "A T 1", "B T 1", "C T 1"}
+	// bareCore leaves S the only node with policies, and one label for them.
+	bareCore = []string{"defaults: capable: false", "S: capable: true, msd: 1"}
 )
 
 func with(base []string, more ...string) string { return network(append(more, base...)...) }
@@ -57,6 +59,14 @@ func TestPolicies(t *testing.T) {
 			[]string{"ingress S: 1[S-A @A]", "junction A: 1[A-B B-C C-T]"}, ""},
 		{"a path too deep is left out", with(chain, "S T 4", "defaults: capable: false", "S: capable: true, msd: 3"), sToT + ", segments: adjacency",
 			[]string{"ingress S: 1[S-T]"}, "the MSD trims the DAG at S"},
+		{"more slack costs no tunnel its plan", with(chain, append(bareCore, "A C 3", "B T 3")...), sToT + ", slack: any",
+			[]string{"ingress S: 1[>T]"}, "the MSD at S trims the DAG to the shortest route that fits"},
+		{"nor does an uneven split that no list can make", network(append(bareCore, "S A 1 bandwidth: 1G", "S B 1 bandwidth: 9G", "A T 1", "B T 1")...), sToT,
+			[]string{"ingress S: 1[>T]"}, "the MSD at S"},
+		{"nor a junction that no list can reach", with(kite, "S: msd: 1"), sToT, []string{"ingress S: 1[>T]"}, "the MSD at S"},
+		{"the route that fits keeps the constraints, through a junction", network("defaults: capable: false", "S: capable: true, msd: 2", "C: capable: true",
+			"S M 1", "M A 1 bandwidth: 1G", "M B 1 bandwidth: 9G", "A C 1", "B C 1", "C D 1", "D T 1", "C D 1 affinities: [red]"), sToT + ", exclude-any: [red]",
+			[]string{"ingress S: 1[>C @C]", "junction C: 1[C-D D-T]"}, "the MSD at S"},
 		{"max-lists keeps the shortest", with(fan, "S: max-lists: 2"), sToT + ", slack: any, segments: adjacency",
 			[]string{"ingress S: 1[S-A A-T] 1[S-B B-T]"}, "max-lists trims the DAG at S"},
 		{"or the heaviest that were drawn", with(fan, "S: max-lists: 1"), sToT + ", dag: {S: {A: 1, C: 5}, A: {T: 1}, C: {T: 1}}",

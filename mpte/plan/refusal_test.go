@@ -99,3 +99,10 @@ func TestANewTunnelCannotTakeARunningOnesColour(t *testing.T) {
 	req.Groups = []mpte.TunnelName{"new"}
 	equal(t, refusal(t, req).Tunnel, "new")
 }
+
+func TestARefusalBlamesTheOverloadedNodeThatWouldBeInTransit(t *testing.T) {
+	err := refusal(t, request(t, network("S A 1", "A T 1", "A: overload: true", "T: overload: true"), tunnels(sToT)))
+	if strings.Contains(err.Error(), "T is overloaded") {
+		t.Errorf("%v, but an egress may be", err)
+	}
+}

@@ -23,6 +23,8 @@ type Input struct {
 	Via map[graph.Node]mpte.TunnelName
 	// Disjoint is set if the tunnel must keep apart from another, whichever of them asks for that.
 	Disjoint bool
+	// Routed is set for a DAG from a Router. The IGP makes its splits, so they want no junction.
+	Routed bool
 
 	// KeepHeaviest makes a router with too many lists keep those with the most
 	// traffic. Otherwise it keeps the shortest, and then those on Preferred links.
@@ -133,7 +135,7 @@ func (j *job) wantsJunction(v int) bool {
 	}
 	// Only a junction can repair locally, whether it has one next hop or several.
 	return j.Tunnel.Junctions == mpte.JunctionsAll || j.Tunnel.Protect != mpte.ProtectNone || at.Ingress || at.Egress || slices.Contains(j.Junctions, at.Node) ||
-		len(at.Out) > 1 && len(j.fork(v).branches) > 1
+		!j.Routed && len(at.Out) > 1 && len(j.fork(v).branches) > 1
 }
 
 func (j *job) junction(v int) *policy {
