@@ -22,7 +22,7 @@ func init() { register(groupTunnels, newApplyCommand, newDeleteCommand) }
 
 type applyOptions struct {
 	waitOptions
-	file                 string
+	file                 onceFlag
 	format               *string
 	dryRun, prune, force bool
 	expected             preconditionFlag
@@ -46,7 +46,7 @@ With --prune the file is the whole truth: every other tunnel is deleted. With
 		Args: operands(),
 		RunE: withAPI(o.run),
 	}
-	cmd.Flags().StringVarP(&o.file, "file", "f", "", "the tunnels `FILE`, or - for standard input")
+	cmd.Flags().VarP(&o.file, "file", "f", "the tunnels `FILE`, or - for standard input")
 	cmd.Flags().BoolVar(&o.dryRun, "dry-run", false, "print the plan and what would change, and change nothing")
 	cmd.Flags().BoolVar(&o.prune, "prune", false, "delete every tunnel that is not in the file")
 	cmd.Flags().BoolVar(&o.force, "force", false, "with --prune, let a file with no tunnels delete them all")
@@ -101,7 +101,7 @@ func (o *applyOptions) read(cmd *cobra.Command) (*files.Tunnels, error) {
 	if o.force && !o.prune {
 		return nil, badInput(errors.New("--force has a meaning only with --prune"))
 	}
-	tunnels, err := readTunnels(cmd, o.file)
+	tunnels, err := readTunnels(cmd, string(o.file))
 	switch empty := tunnels != nil && len(tunnels.List) == 0; {
 	case empty && o.force:
 		return tunnels, nil

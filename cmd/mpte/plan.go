@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"time"
 
@@ -24,7 +25,7 @@ func init() { register(groupTunnels, newPlanCommand) }
 
 type planOptions struct {
 	format  *string
-	fail    string
+	fail    onceFlag
 	only    []string
 	explain bool
 
@@ -57,7 +58,7 @@ best plan so far. -o tunnels writes the matrix as a tunnels file, to apply.`,
 		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd, args[0], args[1]) },
 	}
 	o.format = outputFlag(cmd, "table", "json", "yaml", "dot", "svg", "tunnels")
-	cmd.Flags().StringVar(&o.fail, "fail", "", "show what losing this `LINK|NODE` does, before and after recomputation")
+	cmd.Flags().Var(&o.fail, "fail", "show what losing this `LINK|NODE` does, before and after recomputation")
 	cmd.Flags().StringArrayVar(&o.only, "tunnel", nil, "print only the tunnel of this `NAME`; may be repeated")
 	cmd.Flags().BoolVar(&o.explain, "explain", false, "say why each link that is not in a DAG was left out")
 	cmd.Flags().BoolVar(&o.optimize, "optimize", false, "place all tunnels together, to make the busiest link as empty as can be")
@@ -90,6 +91,7 @@ func isInvalid(p *plan.Error) bool { return p.Invalid }
 type offlinePlan struct {
 	request     plan.Request
 	plans       map[mpte.TunnelName]*mpte.Plan
+	refused     []plan.Result
 	statuses    []rollout.Status
 	problems    []*plan.Error
 	utilization float64
@@ -97,7 +99,8 @@ type offlinePlan struct {
 }
 
 // planOffline answers a request. With --optimize it does so for the tunnels as they are first placed, and not for their repair.
-func (o *planOptions) planOffline(cmd *cobra.Command, request plan.Request) (*offlinePlan, error) {
+// The groups in refused stay so.
+func (o *planOptions) planOffline(cmd *cobra.Command, request plan.Request, refused []plan.Result) (*offlinePlan, error) {
 	config := rollout.DefaultConfig()
 	request.JunctionColors, request.MaxUtilization = config.Colors, o.cap.value
 	p := &offlinePlan{request: request, plans: map[mpte.TunnelName]*mpte.Plan{}}
@@ -113,10 +116,14 @@ func (o *planOptions) planOffline(cmd *cobra.Command, request plan.Request) (*of
 		results = plan.Compute(ctx, request)
 	}
 	meter.clear()
+	if request.Accepted {
+		// A disjoint partner has a result though it was not asked for.
+		results = append(slices.DeleteFunc(results, func(r plan.Result) bool { return request.Installed[r.Group] == nil }), refused...)
+	}
 	var reserved plan.Reservations
 	for _, r := range results {
 		if problem, ok := errors.AsType[*plan.Error](r.Err); ok {
-			p.problems = append(p.problems, problem)
+			p.problems, p.refused = append(p.problems, problem), append(p.refused, r)
 		} else if r.Err != nil {
 			return nil, r.Err
 		} else if p.plans[r.Group] = r.Plan; p.summary == nil {
@@ -164,6 +171,9 @@ func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) e
 		return err
 	}
 	if *o.format == "tunnels" {
+		if o.fail != "" {
+			return badInput(errors.New("-o tunnels prints the tunnels as given and plans nothing, so it cannot show --fail"))
+		}
 		shown := slices.DeleteFunc(tunnels.List, func(t mpte.Tunnel) bool { return o.hides(t.Name) })
 		_, err := cmd.OutOrStdout().Write(files.FormatTunnels(shown))
 		return err
@@ -171,11 +181,11 @@ func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) e
 	var failure *rehearsal
 	if o.fail != "" {
 		failure = &rehearsal{}
-		if failure.element, err = t.ResolveElement(o.fail); err != nil {
+		if failure.element, err = t.ResolveElement(string(o.fail)); err != nil {
 			return badInput(fmt.Errorf("--fail: %w", err))
 		}
 	}
-	p, err := o.planOffline(cmd, plan.Request{Topology: t, Tunnels: tunnels.List})
+	p, err := o.planOffline(cmd, plan.Request{Topology: t, Tunnels: tunnels.List}, nil)
 	if err != nil {
 		return err
 	}
@@ -185,7 +195,8 @@ func (o *planOptions) run(cmd *cobra.Command, networkPath, tunnelsPath string) e
 	if o.narrow(p); failure != nil {
 		failure.before = p
 		repair := plan.Request{Topology: t.Without("it has failed", failure.element), Tunnels: tunnels.List, Installed: p.plans, Accepted: true}
-		if p, err = o.planOffline(cmd, repair); err != nil {
+		repair.Groups = slices.AppendSeq([]mpte.TunnelName{}, maps.Keys(p.plans))
+		if p, err = o.planOffline(cmd, repair, p.refused); err != nil {
 			return err
 		}
 		for _, problem := range p.problems {

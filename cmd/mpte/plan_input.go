@@ -37,6 +37,23 @@ func (f *textFlag[T, P]) Set(text string) error {
 	return P(&f.value).UnmarshalText([]byte(text))
 }
 
+// onceFlag is a text that is neither empty, as an unset variable leaves it, nor overridden by a second.
+type onceFlag string
+
+func (f *onceFlag) Type() string   { return "string" }
+func (f *onceFlag) String() string { return string(*f) }
+
+func (f *onceFlag) Set(text string) error {
+	switch {
+	case text == "":
+		return errors.New("it is empty")
+	case *f != "":
+		return fmt.Errorf("it may be given once, and is %q already", *f)
+	}
+	*f = onceFlag(text)
+	return nil
+}
+
 // readInput reads a file, or standard input for "-", and returns the name to give it in errors.
 func readInput(cmd *cobra.Command, path string) (name string, data []byte, err error) {
 	if path == "-" {

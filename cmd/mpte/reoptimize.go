@@ -31,8 +31,11 @@ then changes nothing.`,
 	all := cmd.Flags().Bool("all", false, "place every tunnel together")
 	limit := cmd.Flags().Duration("time-limit", 0, "with --all, end the search after this long and take the best plan so far")
 	cmd.Args = func(_ *cobra.Command, names []string) error {
-		if *all == (len(names) > 0) {
+		switch {
+		case *all == (len(names) > 0):
 			return errors.New("give either the names of tunnels or --all")
+		case *limit < 0 || *limit > 0 && !*all:
+			return errors.New("--time-limit needs --all, and cannot be negative")
 		}
 		return nil
 	}
