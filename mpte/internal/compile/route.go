@@ -38,7 +38,8 @@ type leg struct {
 	room   int        // the SIDs that its list has left
 }
 
-// routerBudget is the links that a Router may look at for Node SIDs, so that a hopeless tunnel delays no other.
+// routerBudget is the work that a Router may spend on finding Node SIDs, so that a hopeless tunnel
+// delays no other. After as much again on checking them, it takes only those that end a route.
 const routerBudget = 1 << 22
 
 // Router returns a Router, which shares the memory of c.
@@ -135,7 +136,7 @@ func (r *Router) follows(l *leg) bool {
 	}
 	g, before := r.g, &r.legs[l.before]
 	if l.igp > 0 {
-		if r.budget <= -routerBudget {
+		if r.budget <= -routerBudget && !slices.Contains(r.Egresses, l.to) {
 			return false
 		}
 		if l.links = r.shortestPaths(before.to, l.to, l.igp); l.links == nil {
