@@ -4,6 +4,15 @@ BUF := v1.72.0
 TAGS := soak,kernel,clab,browser,bench
 TOOLS := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/gobgp-mpte/tools
 
+# What several files of mk/ use must be set before any is read.
+LINUX_CACHE := $(CURDIR)/.cache/linux
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+# Passed to go test, as in: make test-kernel TESTFLAGS='-run FRR'
+TESTFLAGS ?=
+
+# apt-need installs package $(2) unless program $(1) is there.
+apt-need = command -v $(1) >/dev/null || { $(AS_ROOT) apt-get -qq update && $(AS_ROOT) apt-get -qq install -y --no-install-recommends $(2); }
+
 .PHONY: build test test-race test-soak lint vet generate
 
 build:

@@ -1,17 +1,10 @@
 # Targets that need Debian: the node image, and the tests on a real kernel and in containerlab.
 .PHONY: image test-kernel test-clab
 
-LINUX_CACHE := $(CURDIR)/.cache/linux
 IMAGE ?= gobgp-mpte:dev
 CONTAINERLAB_VERSION := v0.81.0
 CONTAINERLAB ?= $(LINUX_CACHE)/containerlab-$(CONTAINERLAB_VERSION)/containerlab
-AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 STATIC_GO := CGO_ENABLED=0 GOOS=linux go
-# Passed to go test, as in: make test-kernel TESTFLAGS='-run FRR'
-TESTFLAGS ?=
-
-# apt-need installs package $(2) unless program $(1) is there.
-apt-need = command -v $(1) >/dev/null || { $(AS_ROOT) apt-get -qq update && $(AS_ROOT) apt-get -qq install -y --no-install-recommends $(2); }
 
 $(LINUX_CACHE)/kernel: testbed/unpack.sh
 	$(AS_ROOT) apt-get -qq update
