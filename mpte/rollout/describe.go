@@ -211,7 +211,7 @@ func (m *Machine) waitingFor(g *group) []string {
 	}
 	switch {
 	case g.held != "":
-		waits = append(waits, "the next change waits for "+g.held)
+		waits = append(waits, g.held+", before the next change")
 	case g.queue != idle || g.computing:
 		waits = append(waits, "its DAG to be computed")
 	case g.failure != nil && !g.rolling():

@@ -33,7 +33,7 @@ links: [{from: A, to: B, bandwidth: 10G}, {from: A, to: C, bandwidth: 10G}, {fro
 	w.pausePlanner(true)
 	must.Do(t, w.machine.Reoptimize())
 	w.step()
-	if gold, _ := w.machine.Status("gold"); !slices.Contains(gold.Waiting, "the next change waits for tunnel bulk to make room") {
+	if gold, _ := w.machine.Status("gold"); !slices.Contains(gold.Waiting, "tunnel bulk to make room, before the next change") {
 		t.Fatalf("gold waits for %q", gold.Waiting)
 	}
 	results := plan.Compute(t.Context(), w.unanswered.Request)

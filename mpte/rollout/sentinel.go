@@ -20,6 +20,8 @@ const (
 	// sentinelPrefix starts the Group of a sentinel's Record. No tunnel's name can hold a tab.
 	sentinelPrefix = "sentinel\t"
 	maxSentinels   = 4096
+	// maxWays bounds the paths that are watched for one list.
+	maxWays = 16
 )
 
 type sentinel struct {
@@ -58,7 +60,14 @@ type watch struct {
 	sentinels map[sentinelID]*sentinel
 	// silent counts, for each link, the sentinels that blame it.
 	silent map[mpte.LinkName]int
-	wake   time.Time
+	// leaving holds the colours of dismissed sentinels, oldest first, until their withdrawals have had time to arrive.
+	leaving []leavingColor
+	wake    time.Time
+}
+
+type leavingColor struct {
+	color mpte.Color
+	until time.Time
 }
 
 func (w *watch) sorted() []*sentinel {
@@ -147,16 +156,63 @@ func (m *Machine) keepWatch(out *Output) {
 			}
 		}
 	}
+	m.freeColors()
 }
 
-// investigate posts a sentinel on each link of l, if that is down. If they find nothing and the fault
-// does not lie further on, a sentinel of l's own path accuses the links that could not be checked, or else all.
+// freeColors lets go of those of dismissed sentinels. A node that saw no withdrawal
+// would take a junction of the same colour for an update, and might forward on the sentinel's list.
+func (m *Machine) freeColors() {
+	w := &m.watch
+	for len(w.leaving) > 0 && w.due(m.now, w.leaving[0].until) {
+		delete(m.colors, w.leaving[0].color)
+		w.leaving = w.leaving[1:]
+	}
+}
+
+// investigate looks for the fault on each way that l stands for, if it is down.
 func (m *Machine) investigate(e *entry, l *BoundList, out *Output) {
 	unanswered := e.Role == roleSentinel && len(m.reportsOf(e)) == 0
 	if !unanswered && !m.reportedDown(e, l) || m.network.transport(&l.SegmentList) != intact {
 		return
 	}
+	for _, way := range m.ways(e, l) {
+		m.search(e, &way, unanswered, out)
+	}
+}
+
+// ways returns l, continued through the junctions that cannot report, as far as e's headend can push.
+// Such a junction fails the lists that lead to it, and nothing else tells of a fault beyond it.
+func (m *Machine) ways(e *entry, l *BoundList) []BoundList {
+	ways, depth := []BoundList{*l}, 0
+	if n := m.network.topology.Node(e.Headend.Name); n != nil {
+		if depth = n.MSD; e.DataPlane == mpte.SRv6 {
+			depth = n.MSD6
+		}
+	}
+	for i := 0; i < len(ways); {
+		var longer []BoundList
+		if way, next := ways[i], m.entries[ways[i].Next]; next != nil && next.timer {
+			for _, rest := range next.Sent.Lists {
+				if m.network.transport(&rest.SegmentList) == intact {
+					rest.Segments, rest.Hops = slices.Concat(way.Segments, rest.Segments), slices.Concat(way.Hops, rest.Hops)
+					longer = append(longer, rest)
+				}
+			}
+		}
+		if longer == nil || len(ways)-1+len(longer) > maxWays || slices.ContainsFunc(longer, func(way BoundList) bool { return len(way.Segments) > depth }) {
+			i++
+		} else {
+			ways = slices.Replace(ways, i, i+1, longer...)
+		}
+	}
+	return ways
+}
+
+// search posts a sentinel on each link of l. If they find nothing and the fault does not lie
+// further on, a sentinel of l's own path accuses the links that could not be checked, or else all.
+func (m *Machine) search(e *entry, l *BoundList, unanswered bool, out *Output) {
 	var unchecked []mpte.Hop
+	awaited := false
 	for _, hop := range l.Hops {
 		s := m.postOnLink(hop, e, out)
 		switch {
@@ -166,11 +222,15 @@ func (m *Machine) investigate(e *entry, l *BoundList, out *Output) {
 			}
 			return
 		case s == nil || len(m.reportsOf(&s.entry)) == 0:
-			unchecked = append(unchecked, hop)
+			unchecked, awaited = append(unchecked, hop), awaited || s != nil
 		}
 	}
+	wait := m.cfg.Timeout
+	if unchecked != nil && !awaited {
+		wait /= 5 // no sentinel has more to say, but BGP-LS may
+	}
 	m.pass++
-	if unanswered || m.listHealth(l) == severed || !m.watch.due(m.now, e.downSince.Add(m.cfg.Timeout)) {
+	if unanswered || m.listHealth(l) == severed || !m.watch.due(m.now, e.downSince.Add(wait)) {
 		return
 	}
 	if s := m.post(e.Headend, e, mpte.SegmentList{Weight: 1, Segments: l.Segments, To: l.To, Hops: l.Hops}, out); s != nil {
@@ -201,7 +261,7 @@ func (m *Machine) post(h mpte.Headend, like *entry, path mpte.SegmentList, out *
 	if s == nil {
 		color, err := m.nextColor(m.globals.LastColor)
 		// Repairs need colours more than sentinels do.
-		spare := int(m.cfg.Colors.Last-m.cfg.Colors.First) + 1 - maxVersions*len(m.groups)
+		spare := int(m.cfg.Colors.Last-m.cfg.Colors.First) + 1 - maxVersions*len(m.groups) - len(m.watch.leaving)
 		if err != nil || len(m.watch.sentinels) >= min(maxSentinels, spare) {
 			return nil
 		}
@@ -219,7 +279,7 @@ func (m *Machine) post(h mpte.Headend, like *entry, path mpte.SegmentList, out *
 
 func (m *Machine) dismiss(s *sentinel, out *Output) {
 	delete(m.watch.sentinels, idOf(s.Headend, s.list().Segments))
-	delete(m.colors, s.Key.Color)
+	m.watch.leaving = append(m.watch.leaving, leavingColor{s.Key.Color, m.now.Add(m.cfg.Timeout)})
 	out.Delete, out.Withdraw = append(out.Delete, s.group.name), append(out.Withdraw, s.Key)
 }
 
