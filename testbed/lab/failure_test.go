@@ -229,3 +229,16 @@ func TestPlannedSharesFollowBackupsInUse(t *testing.T) {
 	})
 	b.asPlanned("t")
 }
+
+func TestALinkThatIsDownCanBeDrained(t *testing.T) {
+	t.Parallel()
+	b := start(t, lab.Options{Network: appendixA(t)})
+	must.Do(t, b.SetLink("C-F", lab.LinkDown))
+	b.until("the link leave", func() bool {
+		learnt, err := b.Controller.Topology(b.ctx)
+		return err == nil && !slices.ContainsFunc(learnt.Links(), func(l *mpte.Link) bool { return l.Name == "C-F" })
+	})
+	api := mptev1connect.NewControllerServiceClient(b.client().HTTP, b.client().BaseURL)
+	_, err := api.Drain(b.ctx, &pb.DrainRequest{Name: "C-F"})
+	must.Do(t, err)
+}

@@ -38,9 +38,10 @@ func (c *Controller) SetDrained(ctx context.Context, name string, drain bool) (m
 	return element, drained, nil
 }
 
-// resolve also finds what was drained and has since left the topology.
+// resolve also finds what has left the topology, so that it can be drained while it is mended.
 func (c *Controller) resolve(name string) (mpte.Element, error) {
-	for _, e := range []mpte.Element{{Link: mpte.LinkName(name)}, {Node: mpte.NodeID(name)}} {
+	named := []mpte.Element{{Link: mpte.LinkName(name)}, {Node: mpte.NodeID(name)}}
+	for _, e := range named {
 		if slices.Contains(c.machine.Drained(), e) {
 			return e, nil
 		}
@@ -48,5 +49,11 @@ func (c *Controller) resolve(name string) (mpte.Element, error) {
 	if c.view.trusted == nil {
 		return mpte.Element{}, c.noTopology()
 	}
-	return c.view.trusted.ResolveElement(name)
+	element, err := c.view.trusted.ResolveElement(name)
+	for _, e := range named {
+		if err != nil && c.view.departed[e] {
+			return e, nil
+		}
+	}
+	return element, err
 }

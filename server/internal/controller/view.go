@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
@@ -35,6 +36,8 @@ type view struct {
 	// trusted is the last snapshot that was taken to be whole, or nil. live says that it is also current.
 	trusted *mpte.Topology
 	live    bool
+	// departed holds the links and nodes that earlier trusted snapshots had. Some may be back.
+	departed map[mpte.Element]bool
 	// doubtedSince is when latest was first held back for lacking too much.
 	doubtedSince time.Time
 	doubted      *mpte.Topology
@@ -43,7 +46,7 @@ type view struct {
 }
 
 func newView(f *feed, intact func(*mpte.Topology) bool) *view {
-	return &view{feed: f, intact: intact, latest: f.db.Topology(), paused: pausedNoFeed}
+	return &view{feed: f, intact: intact, departed: map[mpte.Element]bool{}, latest: f.db.Topology(), paused: pausedNoFeed}
 }
 
 // update brings v up to now, and returns when to do so again; zero means at the next event.
@@ -70,11 +73,39 @@ func (v *view) update(now time.Time) time.Time {
 		v.live, v.paused = false, pausedRefilling
 		return earliest(wake, until)
 	}
+	v.noteDeparted()
 	v.trusted, v.live, v.doubted = v.latest, true, nil
 	if !v.anyPeer(func(p *feedPeer) bool { return p.carries(nlri.SRPolicy4) || p.carries(nlri.SRPolicy6) }) {
 		v.paused = pausedNoPolicies
 	}
 	return wake
+}
+
+// maxDeparted bounds the memory of a network that keeps renaming its links.
+const maxDeparted = 1 << 16
+
+// noteDeparted records what the latest snapshot lacks of the trusted one.
+func (v *view) noteDeparted() {
+	if v.trusted == nil || v.trusted == v.latest {
+		return
+	}
+	if len(v.departed) >= maxDeparted {
+		clear(v.departed)
+	}
+	for _, n := range v.trusted.Nodes() {
+		before, after := v.trusted.LinksFrom(n.Name), v.latest.LinksFrom(n.Name)
+		if len(after) == 0 && v.latest.Node(n.Name) == nil {
+			v.departed[mpte.Element{Node: n.Name}] = true
+		}
+		if slices.Equal(before, after) {
+			continue
+		}
+		for _, l := range before {
+			if v.latest.Link(l.ID()) == nil {
+				v.departed[mpte.Element{Link: l.Name}] = true
+			}
+		}
+	}
 }
 
 func (v *view) feedFault() string {
