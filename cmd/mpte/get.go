@@ -136,17 +136,31 @@ func printTunnels(w io.Writer, format string, statuses []rollout.Status, utiliza
 		if p == nil {
 			p = &mpte.Plan{}
 		}
-		note := failureText(s.Failure)
-		if note == "" && len(s.Waiting) > 0 {
-			note = "waiting for " + s.Waiting[0]
-		}
-		if i := slices.IndexFunc(s.Policies, func(p rollout.PolicyStatus) bool { return p.Repairing }); i >= 0 {
-			note = joinNotes([]string{fmt.Sprintf("%s is on its backup", s.Policies[i].Headend.Name), note})
-		}
 		t.row(s.Tunnel.Name, state(s.State), s.Tunnel.Color, nameList(s.Tunnel.Ingresses), nameList(s.Tunnel.Egresses),
-			s.Version, saturated(p.Paths), plan.Signalled(p).Junctions, orDash(p.Bandwidth), note)
+			s.Version, saturated(p.Paths), plan.Signalled(p).Junctions, orDash(p.Bandwidth), tunnelNote(&s))
 	}
 	return t.flush()
+}
+
+// tunnelNote says what a tunnel waits for, or else what is wrong with it.
+func tunnelNote(s *rollout.Status) string {
+	note := failureText(s.Failure)
+	if note == "" && len(s.Waiting) > 0 {
+		note = "waiting for " + s.Waiting[0]
+	}
+	if i := slices.IndexFunc(s.Policies, func(p rollout.PolicyStatus) bool { return p.Repairing }); i >= 0 {
+		note = joinNotes([]string{fmt.Sprintf("%s is on its backup", s.Policies[i].Headend.Name), note})
+	}
+	if note != "" || s.State != rollout.StateDegraded && s.State != rollout.StateDown {
+		return note
+	}
+	if i := slices.IndexFunc(s.Policies, func(p rollout.PolicyStatus) bool { return p.Reason != "" }); i >= 0 {
+		return fmt.Sprintf("%s: %s", s.Policies[i].Headend.Name, s.Policies[i].Reason)
+	}
+	if s.Plan != nil && len(s.Plan.Notes) > 0 {
+		return s.Plan.Notes[0]
+	}
+	return ""
 }
 
 func getJunctions(ctx context.Context, q query) error {
