@@ -310,3 +310,16 @@ func TestTheOptimiserGivesUpNoIngressForAPlacementThatItCannotSignal(t *testing.
 	c.optimize()
 	equal(t, c.Installed["t0"].Partial, false)
 }
+
+func TestThinLinksBesideWideOnesSpoilNeitherWeightsNorBound(t *testing.T) {
+	for name, net := range map[string]string{
+		"the bound": network("S T 1 bandwidth: 100G", "S T 1 bandwidth: 100G", "S T 1 bandwidth: 1G"),
+		"the weights": network("S M 1 bandwidth: 100G", "S T 1 bandwidth: 100M", "S T 1 bandwidth: 150M",
+			"M T 1 bandwidth: 12G", "M T 1 bandwidth: 1G", "M T 1 bandwidth: 100M"),
+	} {
+		_, s := plan.Optimize(t.Context(), request(t, net, tunnels(sToT+", slack: any, bandwidth: 100M")))
+		if s.Peak > s.Bound*1.01 {
+			t.Errorf("%s: the peak is %.1f%% above the bound", name, 100*(s.Peak/s.Bound-1))
+		}
+	}
+}

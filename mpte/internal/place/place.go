@@ -91,6 +91,8 @@ const (
 	blocks = 8
 	// boundEvery spaces out the bounds, each of which costs about a sweep.
 	boundEvery = 4
+	// boundGain is the part of the gap that a bound must close to count as a gain.
+	boundGain = 0.1
 )
 
 type solver struct {
@@ -133,13 +135,13 @@ func (s *solver) eachTarget(targets []*target, do func(*worker, *target)) {
 	})
 }
 
-// descend sweeps until the peak is near the bound or stops falling, and leaves the best routing that it saw.
+// descend sweeps until the peak is near the bound or neither gains, and leaves the best routing that it saw.
 func (s *solver) descend() {
 	precision, growth := s.problem.Precision, betaGrowth
 	if s.problem.Hurry {
 		growth = hurriedGrowth
 	}
-	beta, lastGain, mark := float64(firstBeta), 0, math.Inf(1)
+	beta, balanced, lastGain, mark := float64(firstBeta), float64(firstBeta), 0, math.Inf(1)
 	for sweep := 0; ; sweep++ {
 		s.reload(s.demands)
 		s.reprice(beta)
@@ -151,7 +153,14 @@ func (s *solver) descend() {
 			break
 		}
 		if sweep%boundEvery == 0 && (beta >= settledBeta || sweep%(2*boundEvery) == 0) && !s.problem.Hurry {
-			s.bound = max(s.bound, s.prove())
+			// At a higher β than the flows were balanced for, thin links look far cheaper than wide ones, which spoils the bound.
+			s.reprice(balanced)
+			bound := s.prove()
+			if s.peak > bound*(1+precision) && bound-s.bound > boundGain*(s.peak-s.bound) {
+				lastGain = sweep
+			}
+			s.bound = max(s.bound, bound)
+			s.reprice(beta)
 		}
 		// Where fixed traffic sets the bound, it says nothing of how well the demands are placed.
 		near := s.peak <= s.bound*(1+precision) && s.fixedPeak <= s.peak
@@ -159,7 +168,7 @@ func (s *solver) descend() {
 			break
 		}
 		s.sweep(sweep)
-		beta = min(beta*growth, max(settledBeta, 2/precision))
+		balanced, beta = beta, min(beta*growth, max(settledBeta, 2/precision))
 	}
 	if s.peak > s.least*(1+precision) {
 		for i := range s.demands {

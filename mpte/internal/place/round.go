@@ -127,16 +127,38 @@ func (r *rounder) headroom(l link, fill float64) float64 {
 	return max(0, fill*r.peak*r.capacity[l]-r.load[l])
 }
 
-// allowance returns the flow that rounding may add to an arc. Other nodes want some of the headroom too.
-func (r *rounder) allowance(a arc) float64 {
-	return min(r.headroom(a.link, 1)/4+r.tolerance*r.peak*r.capacity[a.link], r.vertex[r.to[a.link]].room)
+// leeway returns the flow that rounding may add to a link. Other nodes want some of the headroom too.
+func (r *rounder) leeway(l link) float64 {
+	return r.headroom(l, 1)/4 + r.tolerance*r.peak*r.capacity[l]
+}
+
+// allowance returns the flow that rounding may add to an arc, and so to all that follows it.
+func (r *rounder) allowance(a arc) float64 { return min(r.leeway(a.link), r.vertex[r.to[a.link]].room) }
+
+// room returns the flow that rounding may add at a fork. A thin link further on gets only its
+// share of that, but the ways from the fork may meet again, so what they add is summed.
+func (r *rounder) room(fork []arc) float64 {
+	var total, onward float64
+	for _, a := range fork {
+		total += a.flow
+	}
+	room := math.Inf(1)
+	for _, a := range fork {
+		share := 1.0
+		if total > 0 {
+			share = a.flow / total
+		}
+		room, onward = min(room, r.leeway(a.link)/share), onward+share/r.vertex[r.to[a.link]].room
+	}
+	return min(room, 1/onward)
 }
 
 func (r *rounder) round(d *demand) {
 	r.survey(d.arcs)
-	for _, a := range slices.Backward(d.arcs) {
-		v := &r.vertex[r.from[a.link]]
-		v.room = min(v.room, r.allowance(a))
+	for i, a := range slices.Backward(d.arcs) {
+		if v := &r.vertex[r.from[a.link]]; int(v.first) == i {
+			v.room = r.room(r.fork(d.arcs, i))
+		}
 	}
 	for _, s := range d.sources {
 		r.vertex[s.node].inflow, r.vertex[s.node].open = s.rate, true
