@@ -1,6 +1,7 @@
 package plan_test
 
 import (
+	"context"
 	"errors"
 	"maps"
 	"slices"
@@ -321,5 +322,20 @@ func TestThinLinksBesideWideOnesSpoilNeitherWeightsNorBound(t *testing.T) {
 		if s.Peak > s.Bound*1.01 {
 			t.Errorf("%s: the peak is %.1f%% above the bound", name, 100*(s.Peak/s.Bound-1))
 		}
+	}
+}
+
+func TestACancelledOptimiserCompilesNothing(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	req := request(t, network(twoWays...), tunnels(sToT+", slack: any, bandwidth: 1G"))
+	req.Progress = func(p plan.Progress) bool {
+		if p.Stage == plan.Optimizing {
+			cancel()
+		}
+		return true
+	}
+	if results, _ := plan.Optimize(ctx, req); !errors.Is(results[0].Err, context.Canceled) {
+		t.Errorf("got %+v", results[0])
 	}
 }

@@ -141,10 +141,13 @@ func (r *run) placeTogether(drafts []*draft) {
 		d.job.shares = solution.Shares[i]
 	}
 	r.eachDraft(Compiling, drafts, func(b *batch, d *draft) {
-		if d.Plan = b.realisePlaced(r.ctx, d.job.in, d.job.shares); d.Plan == nil {
-			d.Plan, d.Err = r.unplaced(b, d.job.in)
+		j := d.job
+		if d.job, d.Err = nil, r.ctx.Err(); d.Err != nil {
+			return
 		}
-		d.job = nil
+		if d.Plan = b.realisePlaced(r.ctx, j.in, j.shares); d.Plan == nil {
+			d.Plan, d.Err = r.unplaced(b, j.in)
+		}
 	})
 	for _, d := range drafts {
 		if d.Err == nil {
