@@ -269,6 +269,17 @@ func TestOptimizePlacesAllBeforeItRefusesAny(t *testing.T) {
 	}
 }
 
+func TestRouterLimitsDoNotMakeOptimizeWorseThanCompute(t *testing.T) {
+	req := request(t, network("defaults: max-lists: 2", "A B 1 bandwidth: 20G", "A C 1 bandwidth: 10G", "A E 2 bandwidth: 10G", "B C 2 bandwidth: 20G",
+		"B D 1 bandwidth: 10G", "B E 2 bandwidth: 20G", "C D 1 bandwidth: 10G", "D E 1 bandwidth: 10G"),
+		tunnels("ingresses: [B], egresses: [D], slack: any, bandwidth: 8G"))
+	results, _ := plan.Optimize(t.Context(), req)
+	plain := newJudge(t, req.Topology).carry(req.Tunnels, computeAll(t, req)).peak()
+	if placed := newJudge(t, req.Topology).carry(req.Tunnels, plansOf(t, results)).peak(); placed > plain {
+		t.Errorf("the peak is %f, and %f without the optimiser", placed, plain)
+	}
+}
+
 func TestOnlyMovesThatAreWorthItAreMade(t *testing.T) {
 	c := newController(t, append(twoWays, "X Y 1 bandwidth: 10G", "X Y 2 bandwidth: 10G")...)
 	c.apply(sToT+", slack: 2, bandwidth: 12G", sToT+", bandwidth: 5G", sToT+", slack: 2, bandwidth: 10M", "ingresses: [X], egresses: [Y], slack: 1, bandwidth: 1G")

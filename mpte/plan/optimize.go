@@ -15,6 +15,8 @@ const (
 	precision = 3e-3
 	// smallProblem is the most groups × links for which fitPrecision takes no time to speak of.
 	smallProblem = 1000
+	// farOff is the fraction above the bound at which a placement is checked against having none.
+	farOff = 0.015
 	// worthMoving is the fraction by which the peak must fall for installed groups to move.
 	worthMoving = 0.02
 	// stayMargin is the fraction of the peak that is given up so that fewer of them do.
@@ -142,6 +144,7 @@ func (r *run) placeTogether(drafts []*draft) {
 	}
 	r.eachDraft(Compiling, drafts, func(b *batch, d *draft) {
 		j := d.job
+		d.in = j.in
 		if d.job, d.Err = nil, r.ctx.Err(); d.Err != nil {
 			return
 		}
@@ -156,7 +159,31 @@ func (r *run) placeTogether(drafts []*draft) {
 			r.after.Set(d.Group, r.before.holding(d.Group).plans...)
 		}
 	}
+	if r.together && !r.summary.Interrupted && r.peak(r.after) > solution.Bound*(1+farOff) {
+		r.preferUnplaced(drafts)
+	}
 	r.spareMoves(drafts)
+}
+
+// preferUnplaced gives drafts the plans that they have without the optimiser, if
+// those are better. They may be, since its search knows nothing of router limits.
+func (r *run) preferUnplaced(drafts []*draft) {
+	drafts = slices.DeleteFunc(slices.Clone(drafts), func(d *draft) bool { return d.Err != nil })
+	r.eachDraft(Compiling, drafts, func(b *batch, d *draft) {
+		if r.ctx.Err() == nil {
+			d.plain, _ = r.unplaced(b, d.in) // with none, it keeps what it has
+		}
+	})
+	books := r.after.Snapshot()
+	for _, d := range drafts {
+		books.Set(d.Group, cmp.Or(d.plain, d.Plan))
+	}
+	if r.peak(books) < r.peak(r.after)*(1-rounding) {
+		for _, d := range drafts {
+			d.Plan = cmp.Or(d.plain, d.Plan)
+		}
+		r.after = books
+	}
 }
 
 func (r *run) solve(problem *place.Problem) place.Solution {

@@ -38,6 +38,9 @@ type draft struct {
 	job *job
 	// stay is the plan that it keeps unless a move is worth it, if it has one.
 	stay *mpte.Plan
+	// in is the intent that the optimiser placed, and plain, if it was needed, its plan without that.
+	in    *intent
+	plain *mpte.Plan
 }
 
 func newRun(ctx context.Context, req Request, together bool) *run {
