@@ -12,6 +12,8 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/internal/must"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/mpte/rollout"
+	pb "github.com/mpte-sr/gobgp-mpte/proto/mpte/v1"
+	"github.com/mpte-sr/gobgp-mpte/proto/mpte/v1/mptev1connect"
 	"github.com/mpte-sr/gobgp-mpte/server"
 	"github.com/mpte-sr/gobgp-mpte/testbed/lab"
 )
@@ -156,6 +158,29 @@ func TestTheControllerRoutesAroundABlackHoleAndReturns(t *testing.T) {
 				t.Errorf("no packet crosses %s now that it is back", link)
 			}
 			b.removeAll("wide")
+		})
+	}
+}
+
+func TestAChangeOntoABlackHoleLosesNothing(t *testing.T) {
+	t.Parallel()
+	const square = `
+nodes: [{name: S}, {name: J}, {name: K}, {name: L}, {name: T}]
+links: [{from: S, to: J}, {from: J, to: K}, {from: K, to: T}, {from: J, to: L, metric: 20}, {from: L, to: T}]`
+	for name, junctions := range map[string]string{"at the ingress": "minimal", "at a junction": "[J]"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			b := start(t, lab.Options{Network: parseNetwork(t, square)})
+			b.apply(parseTunnels(t, "tunnels: [{name: t, color: 1, ingresses: [S], egresses: [T], junctions: "+junctions+"}]")...)
+			must.Do(t, b.SetLink("J-L", lab.LinkBlackhole))
+			api := mptev1connect.NewControllerServiceClient(b.client().HTTP, b.client().BaseURL)
+			b.lossless("t", func() {
+				_, err := api.Drain(b.ctx, &pb.DrainRequest{Name: "K"})
+				must.Do(t, err)
+				b.await("t", func(s rollout.Status) bool {
+					return s.State == rollout.StateDegraded && strings.Contains(fmt.Sprint(s.Waiting), "J-L") && !lab.Uses(s, mpte.Element{Link: "J-L"})
+				})
+			})
 		})
 	}
 }

@@ -112,7 +112,7 @@ func (t *table) publishJunctions(complete bool) {
 	}
 	junctions := make(map[mpte.SID]bool, len(t.bound))
 	for bsid, p := range t.bound {
-		junctions[bsid] = p.inService()
+		junctions[bsid] = p.inService() || t.outgoing[p] != nil
 	}
 	t.config.Monitor.SetJunctions(junctions, complete)
 }

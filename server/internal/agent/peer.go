@@ -57,6 +57,7 @@ func (a *Agent) endOfRIB(p *peer, families []nlri.Family) {
 }
 
 func (a *Agent) expire() {
+	a.table.reexamineOutgoing()
 	for _, p := range a.peers {
 		if !p.deadline.IsZero() && !time.Now().Before(p.deadline) {
 			a.sweep(p)
@@ -91,6 +92,11 @@ func (a *Agent) nextDeadline() <-chan time.Time {
 	for _, p := range a.peers {
 		if !p.deadline.IsZero() && (next.IsZero() || p.deadline.Before(next)) {
 			next = p.deadline
+		}
+	}
+	for _, o := range a.table.outgoing {
+		if next.IsZero() || o.until.Before(next) {
+			next = o.until
 		}
 	}
 	if next.IsZero() {

@@ -23,6 +23,8 @@ type table struct {
 	// dirty is the policies whose active path must be chosen again, and blocked
 	// those that wait for a BSID to come free.
 	dirty, blocked map[*policy]bool
+	// outgoing has the policies that still forward on lists that were replaced.
+	outgoing map[*policy]*outgoing
 }
 
 type policy struct {
@@ -44,6 +46,7 @@ func newTable(config Config) *table {
 		resolved: map[mpte.SID]bool{},
 		dirty:    map[*policy]bool{},
 		blocked:  map[*policy]bool{},
+		outgoing: map[*policy]*outgoing{},
 	}
 }
 
@@ -97,6 +100,7 @@ func (t *table) reconsider() {
 
 // reexamine follows a change in what probes show.
 func (t *table) reexamine() {
+	t.reexamineOutgoing()
 	for _, p := range t.policies {
 		for _, c := range p.candidates {
 			if c.has(func(l list) bool { return l.watch.Health() != l.health }) {
@@ -147,7 +151,7 @@ func (t *table) install(complete bool, changed map[*policy]bool) {
 	if t.config.Steering != nil {
 		active := make([]dataplane.Key, 0, len(order))
 		for _, p := range order {
-			if p.active.valid { // else its prefixes are better off on the host's other routes
+			if p.active.valid || t.outgoing[p] != nil { // else its prefixes are better off on the host's other routes
 				active = append(active, p.Key)
 			}
 		}
@@ -170,6 +174,8 @@ func (t *table) install(complete bool, changed map[*policy]bool) {
 
 // choose makes the best valid candidate active.
 func (t *table) choose(p *policy) {
+	t.remember(p)
+	defer t.bridge(p)
 	p.active, p.Lists, p.Standby = nil, nil, nil
 	delete(t.blocked, p)
 	if len(p.candidates) == 0 {
