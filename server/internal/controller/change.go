@@ -158,6 +158,9 @@ func (c *Controller) validate(ctx context.Context, s Submission) (*Applied, []pl
 		if r.PreemptedBy != "" {
 			applied.Preempted[r.Group] = r.PreemptedBy
 		} else if r.Err != nil {
+			if e, ok := errors.AsType[*plan.Error](r.Err); ok && len(applied.Goal.Pruned) > 0 && errors.Is(e, plan.ErrNoRoom) {
+				e.Err = fmt.Errorf("%w; what is pruned keeps its bandwidth until it is gone, so delete %s first", e.Err, someOf(applied.Goal.Pruned))
+			}
 			applied.Refusals = append(applied.Refusals, r.Err)
 			continue
 		}

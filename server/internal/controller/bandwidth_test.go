@@ -3,6 +3,7 @@ package controller
 import (
 	"context"
 	"errors"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -59,6 +60,19 @@ func TestAnApplyIsComputedAgainIfItsBandwidthIsTakenMeanwhile(t *testing.T) {
 		close(ctx.resume)
 		if err := <-applied; !errors.Is(err, plan.ErrNoRoom) {
 			t.Errorf("16G on a link of 10G gave %v", err)
+		}
+	})
+}
+
+func TestARefusalNamesThePrunedTunnelsThatHoldBandwidth(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t)
+		triangle(w)
+		c := w.run()
+		w.install(c, metered("old", 1))
+		_, err := c.Submit(t.Context(), Submission{Tunnels: []mpte.Tunnel{metered("new", 2)}, Prune: true})
+		if !errors.Is(err, plan.ErrNoRoom) || !strings.Contains(err.Error(), "delete old first") {
+			t.Errorf("got %v", err)
 		}
 	})
 }
