@@ -9,6 +9,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	"github.com/mpte-sr/gobgp-mpte/mpte"
 	"github.com/mpte-sr/gobgp-mpte/nlri"
 	"github.com/mpte-sr/gobgp-mpte/plugin"
@@ -138,7 +139,7 @@ func (a GobgpAPI) tlsConfig() (*tls.Config, error) {
 	if err != nil {
 		return nil, a.At.Errorf("cert", "%v", err)
 	}
-	clients, err := readAuthorities(a.ClientCA)
+	clients, err := guard.LoadAuthorities(a.ClientCA)
 	if err != nil {
 		return nil, a.At.Errorf("client-ca", "%w", err)
 	}

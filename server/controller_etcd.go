@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mpte-sr/gobgp-mpte/internal/guard"
 	"github.com/mpte-sr/gobgp-mpte/internal/yamlfile"
 	"github.com/mpte-sr/gobgp-mpte/server/internal/store"
 )
@@ -105,7 +106,7 @@ func (e *Etcd) tlsConfig() (*tls.Config, error) {
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if e.CA != "" {
-		pool, err := readAuthorities(e.CA)
+		pool, err := guard.LoadAuthorities(e.CA)
 		if err != nil {
 			return nil, e.At.Errorf("ca", "%w", err)
 		}

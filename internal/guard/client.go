@@ -68,7 +68,7 @@ func (c Credentials) Client() (*http.Client, error) {
 	}}
 	var err error
 	if c.CA != "" {
-		if config.RootCAs, err = loadAuthorities(c.CA); err != nil {
+		if config.RootCAs, err = LoadAuthorities(c.CA); err != nil {
 			return nil, c.At.Errorf("ca", "%w", err)
 		}
 	}

@@ -118,7 +118,7 @@ func (c Config) loadTLS() (*tls.Config, error) {
 	config := &tls.Config{Certificates: pair, MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"}}
 	if c.ClientCA != "" {
 		config.ClientAuth = tls.VerifyClientCertIfGiven
-		if config.ClientCAs, err = loadAuthorities(c.ClientCA); err != nil {
+		if config.ClientCAs, err = LoadAuthorities(c.ClientCA); err != nil {
 			return nil, c.At.Errorf("client-ca", "%w", err)
 		}
 	}
@@ -199,7 +199,8 @@ func loadPair(cert, key string) ([]tls.Certificate, error) {
 	return []tls.Certificate{pair}, nil
 }
 
-func loadAuthorities(path string) (*x509.CertPool, error) {
+// LoadAuthorities returns the certificates in a PEM file.
+func LoadAuthorities(path string) (*x509.CertPool, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
