@@ -3,6 +3,8 @@ package lab_test
 import (
 	"context"
 	"flag"
+	"maps"
+	"math"
 	"os"
 	"path/filepath"
 	"testing"
@@ -121,15 +123,18 @@ func (b *bench) stream(name mpte.TunnelName, rate, packets int) lab.Stream {
 	return s
 }
 
-func (b *bench) burst(name mpte.TunnelName) *lab.Result {
-	b.t.Helper()
-	return b.Send(b.ctx, b.stream(name, 100_000, 5000))
-}
-
 // asPlanned checks that 5,000 flows all arrive, with each link within 3 points of its share.
+// It measures again if the plan changed meanwhile, as it does while a node's links end their damping one by one.
 func (b *bench) asPlanned(name mpte.TunnelName) *lab.Result {
 	b.t.Helper()
-	r := b.burst(name)
+	s := b.stream(name, 100_000, 5000)
+	r := b.Send(b.ctx, s)
+	if r.Received == 5000 && r.Duplicates == 0 && r.Deviation() > 0.03 {
+		b.await(name, func(rollout.Status) bool { return true })
+		if !maps.EqualFunc(s.Planned, b.stream(name, 0, 0).Planned, func(x, y float64) bool { return math.Abs(x-y) < 1e-9 }) {
+			return b.asPlanned(name)
+		}
+	}
 	if r.Received != 5000 || r.Duplicates > 0 || r.Deviation() > 0.03 {
 		b.t.Errorf("%s, %.1f points off: %+v", name, 100*r.Deviation(), r)
 	}
