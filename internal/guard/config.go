@@ -201,7 +201,7 @@ func loadPair(cert, key string) ([]tls.Certificate, error) {
 
 // LoadAuthorities returns the certificates in a PEM file.
 func LoadAuthorities(path string) (*x509.CertPool, error) {
-	data, err := os.ReadFile(path)
+	data, err := yamlfile.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
