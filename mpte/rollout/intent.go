@@ -207,11 +207,7 @@ func (m *Machine) mustExist(names []mpte.TunnelName) error {
 		if m.tunnels[name] != nil {
 			continue
 		}
-		var known []string
-		for _, other := range m.Names() {
-			known = append(known, string(other))
-		}
-		if nearest := suggest.Nearest(string(name), known); nearest != "" {
+		if nearest := suggest.NearestKey(name, m.tunnels); nearest != "" {
 			return fmt.Errorf("%w: %q: did you mean %q?", ErrNotFound, name, nearest)
 		}
 		return fmt.Errorf("%w: %q", ErrNotFound, name)

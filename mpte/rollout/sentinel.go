@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mpte-sr/gobgp-mpte/mpte"
+	"github.com/mpte-sr/gobgp-mpte/mpte/internal/compile"
 )
 
 // A list that its headend reports down is a failure that BGP-LS may never show.
@@ -185,9 +186,7 @@ func (m *Machine) investigate(e *entry, l *BoundList, out *Output) {
 func (m *Machine) ways(e *entry, l *BoundList) []BoundList {
 	ways, depth := []BoundList{*l}, 0
 	if n := m.network.topology.Node(e.Headend.Name); n != nil {
-		if depth = n.MSD; e.DataPlane == mpte.SRv6 {
-			depth = n.MSD6
-		}
+		depth = compile.MSD(n, e.DataPlane)
 	}
 	for i := 0; i < len(ways); {
 		var longer []BoundList

@@ -13,13 +13,15 @@ import (
 	"github.com/mpte-sr/gobgp-mpte/mpte/plan"
 )
 
-// triangle has a short way from A to H, and a long one.
-func triangle(w *world) {
+// runTriangle runs a controller on a network with a short way from A to H, and a long one.
+func runTriangle(t *testing.T) (*world, *Controller) {
+	w := newWorld(t)
 	var err error
 	w.network, err = files.ParseNetwork("triangle", []byte(`
 nodes: [{name: A}, {name: B}, {name: H}]
 links: [{from: A, to: H, bandwidth: 10G}, {from: A, to: B, bandwidth: 10G}, {from: B, to: H, bandwidth: 10G}]`))
 	w.must(err)
+	return w, w.run()
 }
 
 func metered(name mpte.TunnelName, color mpte.Color) mpte.Tunnel {
@@ -41,9 +43,7 @@ func (p pausing) Err() error {
 
 func TestAnApplyIsComputedAgainIfItsBandwidthIsTakenMeanwhile(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		w := newWorld(t)
-		triangle(w)
-		c := w.run()
+		w, c := runTriangle(t)
 		w.install(c, metered("first", 1))
 		second := metered("second", 2)
 		second.Ingresses = []mpte.NodeRef{"B"}
@@ -66,9 +66,7 @@ func TestAnApplyIsComputedAgainIfItsBandwidthIsTakenMeanwhile(t *testing.T) {
 
 func TestARefusalNamesThePrunedTunnelsThatHoldBandwidth(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		w := newWorld(t)
-		triangle(w)
-		c := w.run()
+		w, c := runTriangle(t)
 		w.install(c, metered("old", 1))
 		_, err := c.Submit(t.Context(), Submission{Tunnels: []mpte.Tunnel{metered("new", 2)}, Prune: true})
 		if !errors.Is(err, plan.ErrNoRoom) || !strings.Contains(err.Error(), "delete old first") {
@@ -79,9 +77,7 @@ func TestARefusalNamesThePrunedTunnelsThatHoldBandwidth(t *testing.T) {
 
 func TestOnlyOneOptimisationRunsAndItShowsProgress(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		w := newWorld(t)
-		triangle(w)
-		c := w.run()
+		w, c := runTriangle(t)
 		wide := metered("wide", 1)
 		wide.Slack = mpte.Slack{Cost: 100}
 		w.install(c, wide)

@@ -65,12 +65,11 @@ func (c *Controller) Submit(ctx context.Context, s Submission) (*Applied, error)
 		return nil, err
 	}
 	defer done()
-	for range bids - 1 {
-		if applied, err := c.submit(ctx, s); !errors.Is(err, errOutbid) {
+	for bid := 1; ; bid++ {
+		if applied, err := c.submit(ctx, s); bid == bids || !errors.Is(err, errOutbid) {
 			return applied, err
 		}
 	}
-	return c.submit(ctx, s)
 }
 
 func (c *Controller) submit(ctx context.Context, s Submission) (*Applied, error) {
